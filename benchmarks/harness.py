@@ -1,0 +1,84 @@
+"""Runs blocks through the engine and keeps what a study asks about."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sgwmon.alerts.alert import Thresholds
+from sgwmon.block import Block
+from sgwmon.correlation.interval import Interval
+from sgwmon.monitor.engine import Analysis, Engine
+from sgwmon.monitor.ledger import Ledger
+from sgwmon.monitor.snapshot import Snapshot
+from sgwmon.monitor.tail import TailReader
+from sgwmon.simulation.scenario import Scenario
+from sgwmon.simulation.simulator import Simulator
+from sgwmon.tuning import keep_freed_memory
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(os.environ.get("STRAIN_DATA", ROOT.parent / "shared" / "data"))
+"""Real strain and reference tables; docs/development.md lists them."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    snapshot: Snapshot
+    intervals: list[Interval]
+    """Of the first baseline, the open one included."""
+
+    @property
+    def live_seconds(self) -> int:
+        return sum(interval.live_seconds for interval in self.intervals)
+
+    @property
+    def sums(self) -> np.ndarray:
+        """S, R and V, indexed [sum, statistic, α]."""
+        return np.sum([interval.sums for interval in self.intervals], axis=0)
+
+    @property
+    def omega(self) -> np.ndarray:
+        return self.sums[0] / self.sums[1]
+
+    @property
+    def sigma(self) -> np.ndarray:
+        return np.sqrt(self.sums[2]) / self.sums[1]
+
+    @property
+    def minute_sums(self) -> np.ndarray:
+        return np.array([interval.sums for interval in self.intervals])
+
+    @property
+    def minute_snr(self) -> np.ndarray:
+        """Indexed [minute, statistic, α]."""
+        return self.minute_sums[:, 0] / np.sqrt(self.minute_sums[:, 2])
+
+
+def run_blocks(blocks: Iterable[Block], detectors: tuple[str, ...] = ("H1", "L1"), **analysis: Any) -> Outcome:
+    ledger = Ledger(1, Analysis(detectors, **analysis), Thresholds())
+    engine = Engine(ledger.analysis, ledger.record)
+    for block in blocks:
+        engine.feed(block)
+    snapshot = Snapshot.take(ledger, TailReader(engine).take())
+    view = next(iter(snapshot.baselines.values()))
+    closed = [interval for name, interval in ledger.unsaved.intervals if name == view.name]
+    return Outcome(snapshot, closed + [view.open_interval] * (view.open_interval is not None))
+
+
+def simulate(scenario: Scenario, minutes: int, **analysis: Any) -> Outcome:
+    # The filters need a little more than the last minute to finish it.
+    return run_blocks(Simulator(scenario).blocks(minutes * 60 + 2, 60), scenario.detectors, **analysis)
+
+
+def in_parallel(study: Callable[..., Any], cases: Sequence[tuple[Any, ...]]) -> list[Any]:
+    with ProcessPoolExecutor(initializer=keep_freed_memory) as pool:
+        return list(pool.map(study, *zip(*cases, strict=True)))
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

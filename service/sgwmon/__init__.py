@@ -1,0 +1,30 @@
+"""A live monitor for the stochastic gravitational-wave background.
+
+The names in `__all__` are the whole Python interface. Every module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sgwmon.errors import SgwmonError
+
+if TYPE_CHECKING:
+    from sgwmon.api import analyze
+    from sgwmon.correlation.estimates import Estimate
+    from sgwmon.monitor.status import Status
+
+__all__ = ["Estimate", "SgwmonError", "Status", "analyze"]
+__version__ = "0.1.0"
+
+# Imported on first use, so that `sgwmon --help` need not wait for SciPy.
+_HOMES = {"analyze": "api", "Estimate": "correlation.estimates", "Status": "monitor.status"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sgwmon' has no attribute {name!r}")
+    return getattr(import_module(f"sgwmon.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Growth alerts: a fold over a baseline's closed intervals, in order."""

@@ -1,0 +1,69 @@
+"""An alert, and the settings that decide when one fires."""
+
+from dataclasses import dataclass, replace
+
+from sgwmon.conditioning.grid import INTERVAL
+
+QUIET_INTERVALS = 3
+"""An alert is resolved after this many intervals in a row without its noise."""
+
+CHECKS_PER_DAY = 86400 // INTERVAL
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    false_alarms_per_day: float = 1 / 30
+    line_growth: float = 2.0
+    smallest_line: float = 0.01
+
+
+@dataclass(frozen=True)
+class Alert:
+    id: str
+    name: str
+    kind: str
+    baseline: str
+    state: str
+    since_gps: float
+    until_gps: float | None
+    f_low: int
+    f_high: int
+    frequency: float | None
+    growth: float
+    """The level when it fired, over the past level, or over the least that the past could have shown."""
+    significance: float
+    accepted: bool
+    """Whether an operator ended it by accepting the new level."""
+    summary: str
+
+    def resolved(self, gps: float, accepted: bool = False) -> "Alert":
+        return replace(self, state="resolved", until_gps=float(gps), accepted=accepted)
+
+
+def fire(
+    baseline: str,
+    gps: int,
+    band: tuple[int, int],
+    frequency: float | None,
+    growth: float,
+    significance: float,
+    summary: str,
+) -> Alert:
+    kind = "broadband" if frequency is None else "line"
+    identity = f"{baseline}-{kind}-{gps}" + ("" if frequency is None else f"-{frequency:g}")
+    return Alert(
+        id=identity,
+        name="correlated_noise_growth",
+        kind=kind,
+        baseline=baseline,
+        state="firing",
+        since_gps=float(gps),
+        until_gps=None,
+        f_low=band[0],
+        f_high=band[1],
+        frequency=frequency,
+        growth=round(growth, 1),
+        significance=round(significance, 1),
+        accepted=False,
+        summary=summary,
+    )

@@ -1,0 +1,1 @@
+"""The engine fed from files, serially or on a cluster."""

@@ -1,0 +1,124 @@
+"""A catalog to be analysed. All its times are shifted ones, as the engine sees them."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from sgwmon import names
+from sgwmon.block import TICKS, Block
+from sgwmon.conditioning.stretch import SHORTEST_STRETCH
+from sgwmon.errors import SgwmonError
+from sgwmon.files.catalog import Catalog
+from sgwmon.monitor.engine import HORIZON, Analysis, Engine
+
+_LOOKAHEAD = SHORTEST_STRETCH + 8  # a stretch that starts just before a span's end must get its spectrum
+
+Spans = list[tuple[int, int]]
+
+
+def _joined(spans: Spans) -> Spans:
+    joined: Spans = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+        else:
+            joined.append((start, end))
+    return joined
+
+
+def _common(first: Spans, second: Spans) -> Spans:
+    edges = sorted((tick, step) for span in first + second for tick, step in zip(span, (1, -1), strict=True))
+    common, depth = [], 0
+    for (tick, step), (following, _) in pairwise(edges):
+        depth += step
+        if depth == 2 and tick < following:
+            common.append((tick, following))
+    return common
+
+
+@dataclass(frozen=True)
+class Job:
+    catalog: Catalog
+    analysis: Analysis
+    end: int
+    """The tick where the stream stops."""
+
+    @classmethod
+    def of(cls, catalog: Catalog, analysis: Analysis) -> "Job":
+        job = cls(catalog, analysis, 0)
+        job._check()
+        return replace(job, end=max(end for name in analysis.detectors for _, end in job.spans(name)))
+
+    @property
+    def fingerprint(self) -> str:
+        """Differs whenever the strain may differ."""
+        digest = hashlib.sha256()
+        for parts in self.catalog.parts.values():
+            for part in parts:
+                stat = part.series.path.stat()
+                series = replace(part.series, path=part.series.path.relative_to(part.series.path.parent))
+                digest.update(repr((part.start, part.end, series, stat.st_size, int(stat.st_mtime))).encode())
+        return f"files {digest.hexdigest()[:16]}"
+
+    def spans(self, detector: str) -> Spans:
+        shift = self.analysis.shift(detector) * TICKS
+        return _joined([(part.start + shift, part.end + shift) for part in self.catalog.parts[detector]])
+
+    def coincident(self) -> Spans:
+        """The ticks for which some baseline has strain."""
+        pairs = map(names.pair, names.baselines(self.analysis.detectors))
+        return _joined([span for first, second in pairs for span in _common(self.spans(first), self.spans(second))])
+
+    def for_span(self, start: int, end: int | None) -> "Job":
+        """Just what shapes the intervals between two GPS times; with no end, up to the job's own."""
+        first, last = (start - HORIZON) * TICKS, self.end if end is None else (end + _LOOKAHEAD) * TICKS
+        parts = {}
+        for name in self.analysis.detectors:
+            shift = self.analysis.shift(name) * TICKS
+            parts[name] = self.catalog.within(name, first - shift, last - shift)
+        return Job(Catalog(parts, self.catalog.simulated), self.analysis, last)
+
+    def feed(self, engine: Engine) -> Iterator[int]:
+        """Feed the engine in order of time, telling it of every hole at once. Yields the tick reached."""
+        streams = {name: self.catalog.blocks(name) for name in self.analysis.detectors}
+        upcoming: dict[str, tuple[int, Block]] = {}
+
+        def fetch(name: str) -> None:
+            block = next(streams[name], None)
+            start = self.end if block is None else block.start + self.analysis.shift(name) * TICKS
+            engine.skip_to(name, start)
+            if block is not None:
+                upcoming[name] = start, block
+
+        for name in streams:
+            fetch(name)
+        while upcoming:
+            name = min(upcoming, key=lambda each: upcoming[each][0])
+            start, block = upcoming.pop(name)
+            engine.feed(block)
+            fetch(name)
+            yield start
+
+    def _check(self) -> None:
+        longest = max((end - start for start, end in self.coincident()), default=0) / TICKS
+        if not longest:
+            covered = "; ".join(
+                f"{name} has GPS {spans[0][0] / TICKS:.0f} to {spans[-1][1] / TICKS:.0f}"
+                if spans
+                else f"{name} has none"
+                for name in self.analysis.detectors
+                for spans in [self.spans(name)]
+            )
+            shifted = f" after the time shift of {self.analysis.time_shift} s" if self.analysis.time_shift else ""
+            raise SgwmonError(f"the detectors' strain does not overlap in time{shifted}: {covered}")
+
+    def too_short(self) -> SgwmonError:
+        """The error for a job that gave no live time."""
+        longest = max(end - start for start, end in self.coincident()) / TICKS
+        need = f"at least {SHORTEST_STRETCH} s without a gap are needed"
+        if longest < SHORTEST_STRETCH:
+            return SgwmonError(f"the strain is too short: the detectors share {longest:g} s at a stretch, and {need}")
+        return SgwmonError(
+            f"the usable strain is too short: the rest is flagged, not finite or constant, and {need} in two detectors"
+        )

@@ -1,0 +1,31 @@
+"""A progress bar over the seconds that the detectors share, on a terminal only."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from sgwmon.batch.job import Job
+from sgwmon.block import TICKS
+
+Progress = Callable[[float], None]
+"""Hears the GPS time that a job has reached."""
+
+
+@contextmanager
+def progress_bar(job: Job, start: float) -> Iterator[Progress]:
+    if not sys.stderr.isatty():
+        yield lambda gps: None
+        return
+    from tqdm import tqdm
+
+    spans = np.array(job.coincident()) / TICKS
+    lengths = spans[:, 1] - spans[:, 0]
+
+    def done(gps: float) -> int:
+        return int(np.clip(gps - spans[:, 0], 0, lengths).sum())
+
+    layout = "{percentage:3.0f}% |{bar}| {n}/{total} s of strain, {remaining} left"
+    with tqdm(total=int(lengths.sum()), initial=done(start), bar_format=layout, leave=False, delay=0.5) as bar:
+        yield lambda gps: bar.update(max(0, done(gps) - bar.n))

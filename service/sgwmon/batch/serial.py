@@ -1,0 +1,22 @@
+"""A job in this process."""
+
+from collections.abc import Callable
+
+from sgwmon.batch.job import Job
+from sgwmon.batch.progress import Progress
+from sgwmon.block import TICKS
+from sgwmon.monitor.engine import Engine
+from sgwmon.monitor.ledger import Ledger
+from sgwmon.monitor.tail import Tail, TailReader
+
+_SAVE_EVERY = 60  # intervals
+
+
+def run_serially(job: Job, ledger: Ledger, save: Callable[[], None], progress: Progress) -> Tail:
+    engine = Engine(job.analysis, ledger.record)
+    for tick in job.for_span(min(ledger.closed_until.values()), None).feed(engine):
+        ledger.keep_up_with(engine)
+        if len(ledger.unsaved.intervals) >= _SAVE_EVERY:
+            save()
+        progress(tick / TICKS)
+    return TailReader(engine).take().worked_out()

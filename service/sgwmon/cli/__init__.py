@@ -1,0 +1,1 @@
+"""The `sgwmon` command, one module a subcommand."""

@@ -1,0 +1,49 @@
+"""`sgwmon analyze`"""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+
+from sgwmon.batch.analysis import Runner, analyse, whole_status
+from sgwmon.batch.job import Job
+from sgwmon.batch.serial import run_serially
+from sgwmon.batch.table import render_table
+from sgwmon.errors import SgwmonError
+from sgwmon.files.selection import select
+from sgwmon.settings import derived
+from sgwmon.settings.table import Settings
+from sgwmon.store.folder import open_store
+from sgwmon.web.report import write_report
+
+
+def _runner(settings: Settings) -> Runner:
+    if settings.workers is None and settings.scheduler is None:
+        return run_serially
+    from sgwmon.batch.cluster import run_on_cluster
+
+    return partial(run_on_cluster, workers=settings.workers, scheduler=settings.scheduler)
+
+
+def run(arguments: Namespace, settings: Settings) -> None:
+    if arguments.report and (arguments.report.is_dir() or not os.access(arguments.report.parent, os.W_OK)):
+        raise SgwmonError(f"the report {arguments.report} cannot be written: it needs a file name in a writable folder")
+    catalog = select(arguments.files, settings)
+    if len(catalog.parts) < 2 and settings.detectors is None:
+        raise SgwmonError(
+            f"the files hold strain from {next(iter(catalog.parts))} only; a correlation needs two detectors"
+        )
+    job = Job.of(catalog, derived.analysis(settings, tuple(catalog.parts)))
+    with open_store(settings.state_dir) as store:
+        if store.journal_folder and any(store.journal_folder.glob("*.blocks")):
+            raise SgwmonError(f"{settings.state_dir} belongs to a live monitor; give analyze a state folder of its own")
+        snapshot = analyse(job, derived.thresholds(settings), store.database, job.fingerprint, _runner(settings))
+        if arguments.report:
+            write_report(arguments.report, store.database, snapshot)
+        if arguments.json:
+            # The documents are plain records, and `vars` spares a deep copy of every interval.
+            sys.stdout.write(json.dumps(whole_status(store.database, snapshot), default=vars, allow_nan=False) + "\n")
+        else:
+            print(render_table(replace(snapshot.status(), alerts=list(snapshot.alerts))))

@@ -1,0 +1,79 @@
+"""The command line."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sgwmon import __version__
+from sgwmon.cli.scenario_flags import add_scenario_flags, checked
+from sgwmon.errors import UsageError
+from sgwmon.settings import values
+from sgwmon.settings.table import SPECS, Settings, flag
+
+RIVALS = {"serve": ("mqtt", "frames", "arrakis"), "publish": ("frames", "arrakis"), "analyze": ("workers", "scheduler")}
+"""Settings of which a command takes one."""
+
+_COMMANDS = {
+    "demo": "run the whole service on simulated strain, with no broker",
+    "serve": "monitor live strain; with only --state-dir, browse what is stored",
+    "publish": "send files, frames, Arrakis or the simulator to MQTT",
+    "analyze": "run the same engine over files",
+    "simulate": "write simulated strain to files",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see {self.prog} --help")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, unknown = super().parse_known_args(args, namespace)
+        if hasattr(parsed, "files"):  # files may stand on both sides of a flag
+            parsed.files += [Path(word) for word in unknown if not word.startswith("-")]
+            unknown = [word for word in unknown if word.startswith("-")]
+        if unknown:
+            # Only the flag, since its value may be a secret.
+            self.error(f"unknown argument {unknown[0].partition('=')[0]}")
+        return parsed, unknown
+
+
+def _add_settings(parser: argparse.ArgumentParser, command: str) -> None:
+    group = parser.add_argument_group("settings", "Each is also a SGWMON_* variable and a key of the config file.")
+    group.add_argument("--config", metavar="FILE.toml", help="a file of settings")
+    for name, spec in SPECS.items():
+        if command in spec.commands:
+            default = getattr(Settings, name)
+            note = " (repeatable)" if spec.many else ""
+            if default:
+                note = f" (default: {default:.4g})" if isinstance(default, float) else f" (default: {default})"
+            options: dict[str, Any] = {"action": "append"} if spec.many else {}
+            if name == "frames":
+                options, note = {"action": "extend", "nargs": "+"}, ""
+            group.add_argument(flag(name), metavar=spec.metavar, help=spec.help + note, **options)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="sgwmon", description="A live monitor for the stochastic gravitational-wave background.")
+    parser.add_argument("--version", action="version", version=f"sgwmon {__version__}")
+    chooser = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    # Abbreviations are off, because a later flag would change what one means.
+    commands = {
+        name: chooser.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False)
+        for name, text in _COMMANDS.items()
+    }
+    analyze, publish, simulate = (commands[name] for name in ("analyze", "publish", "simulate"))
+    analyze.add_argument("files", nargs="+", type=Path, metavar="FILE_OR_DIR", help="HDF5, frame or text strain")
+    analyze.add_argument("--json", action="store_true", help="print the status document instead of a table")
+    analyze.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report with plots")
+    publish.add_argument("files", nargs="*", type=Path, metavar="FILE_OR_DIR", help="HDF5, frame or text strain")
+    publish.add_argument("--simulate", action="store_true", help="send simulated strain, from the present GPS time")
+    simulate.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write into")
+    simulate.add_argument("--format", choices=("hdf5", "gwf"), default="hdf5", help="(default: hdf5)")
+    simulate.add_argument(
+        "--file-seconds", type=checked(values.whole(1, 10**6)), metavar="N", help="(default: 4096 for hdf5, 64 for gwf)"
+    )
+    for name, command in commands.items():
+        if name in ("simulate", "publish"):
+            add_scenario_flags(command)
+        _add_settings(command, name)
+    return parser

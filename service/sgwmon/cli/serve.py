@@ -1,0 +1,55 @@
+"""`sgwmon serve`"""
+
+import asyncio
+from argparse import Namespace
+from functools import partial
+
+from sgwmon.errors import SgwmonError, UsageError
+from sgwmon.live import service
+from sgwmon.live.recorder import Recorder
+from sgwmon.live.vitals import Vitals
+from sgwmon.settings import derived
+from sgwmon.settings.table import Settings
+from sgwmon.sources.broker import Connector
+from sgwmon.sources.observatory import open_streams
+from sgwmon.sources.subscriber import subscribe
+from sgwmon.sources.threads import merged
+from sgwmon.store.database import RunSettings
+from sgwmon.store.folder import DATABASE, open_store
+
+LONGEST_LIVE_SHIFT = 300
+"""Seconds between two detectors. A shift uses up part of the time that one waits for another."""
+
+
+def _run_settings(settings: Settings) -> RunSettings | None:
+    """None to browse."""
+    if not (settings.mqtt or settings.frames or settings.arrakis):
+        if settings.state_dir is None:
+            raise UsageError("give a source (--mqtt, --frames or --arrakis), or a --state-dir to browse")
+        if not (settings.state_dir / DATABASE).exists():
+            raise SgwmonError(f"{settings.state_dir} holds no results to browse; give a source of strain")
+        return None
+    analysis = derived.analysis(settings, settings.watched)
+    if abs(analysis.shift(analysis.detectors[-1]) - analysis.shift(analysis.detectors[0])) > LONGEST_LIVE_SHIFT:
+        raise UsageError(f"--time-shift: live, two detectors can be at most {LONGEST_LIVE_SHIFT} s apart")
+    channels = derived.channels(settings)
+    source = "mqtt" if settings.mqtt else " ".join(str(channels.strain(name)) for name in analysis.detectors)
+    return RunSettings(analysis, source)
+
+
+def run(arguments: Namespace, settings: Settings) -> None:
+    wanted = _run_settings(settings)
+    vitals = Vitals(settings.watched, settings.stale_seconds) if wanted else Vitals((), None)
+    connector = Connector.of(settings) if settings.mqtt else None
+    streams = None
+    if settings.frames or settings.arrakis:
+        streams = open_streams(settings, vitals, lambda detector: recorder.resume_tick(detector))
+    with service.listen(settings.host, settings.port) as listener, open_store(settings.state_dir) as store:
+        recorder = Recorder(store, wanted, derived.thresholds(settings), vitals)
+        source: service.Source | None = None
+        if connector:
+            session = (store.database.client_id, settings.state_dir is not None)
+            source = partial(subscribe, connector, settings.watched, *session, recorder.ingest, vitals)
+        elif streams:
+            source = partial(service.ingest_all, merged(streams), recorder)
+        asyncio.run(service.run(settings, listener, recorder, source))

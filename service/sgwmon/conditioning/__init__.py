@@ -1,0 +1,1 @@
+"""One detector: from strain to scored wavelet layers."""

@@ -1,0 +1,65 @@
+"""The noise spectrum: a median over segments, and the smooth continuum beneath its lines."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from sgwmon.conditioning.grid import RATE
+
+SEGMENT = 4
+SEGMENT_STEP = 2
+FREQUENCY = fft.rfftfreq(SEGMENT * RATE, 1 / RATE)
+
+# Blackman's side lobes fall fast enough for the seismic wall, 10⁴ times louder than the band.
+_WINDOW = np.blackman(SEGMENT * RATE + 1)[:-1]
+_WINDOW *= np.sqrt(2 / RATE / np.sum(_WINDOW**2))
+_SMALLEST_POWER = 1e-80
+_LOWEST_KNOT = 12.0
+
+
+def periodograms(segments: np.ndarray) -> np.ndarray:
+    transform = fft.rfft(segments * _WINDOW)
+    return transform.real**2 + transform.imag**2
+
+
+def sorted_median(values: np.ndarray) -> np.ndarray:
+    """The median of the last axis, the upper one for an even count. Sorting short rows beats `np.median`."""
+    return np.sort(values)[..., values.shape[-1] // 2]
+
+
+def median_spectrum(segments: Sequence[np.ndarray]) -> np.ndarray:
+    """One-sided power spectral density from periodograms, unmoved by the few that hold a glitch."""
+    count = len(segments)
+    expected_median = sum(1 / (count - rank) for rank in range(count // 2 + 1))
+    return np.maximum(sorted_median(np.stack(segments, axis=-1)) / expected_median, _SMALLEST_POWER)
+
+
+@cache
+def _knots() -> tuple[np.ndarray, np.ndarray]:
+    """Knot frequencies, and for each the bins around it: wide enough to span a cluster of lines."""
+    knots, bins = [], []
+    knot = _LOWEST_KNOT
+    while knot < FREQUENCY[-1]:
+        half_width = np.clip(0.12 * knot, 2, 30)
+        knots.append(knot)
+        bins.append(np.rint((knot + np.linspace(-half_width, half_width, 65)) * SEGMENT))
+        knot += half_width / 2
+    nyquist = len(FREQUENCY) - 1
+    return np.array(knots), nyquist - np.abs(nyquist - np.array(bins, dtype=int))
+
+
+def continuum(spectrum: np.ndarray) -> np.ndarray:
+    """The spectrum without its lines."""
+    knots, bins = _knots()
+    level = np.log(spectrum)
+    smooth = np.zeros_like(level)
+    # On a steep slope a median picks one noisy bin; the second pass sees a flat residual and averages.
+    for _ in range(2):
+        medians = sorted_median((level - smooth)[bins])
+        smooth += np.interp(FREQUENCY, knots, medians)
+        rough = np.interp(knots, FREQUENCY, smooth)
+        rough[1:-1] = (rough[:-2] + 2 * rough[1:-1] + rough[2:]) / 4
+        smooth = np.interp(FREQUENCY, knots, rough)
+    return np.exp(smooth)

@@ -1,0 +1,1 @@
+"""One baseline: from two detectors' scores to the sums of an interval."""

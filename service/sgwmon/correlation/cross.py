@@ -1,0 +1,134 @@
+"""The optimally weighted cross-correlation of one interval, equations 4.15 to 4.22.
+
+A weighted sum over lags is a weighted sum over the cross-spectrum, which is where it is taken.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import fft
+
+from sgwmon.conditioning.grid import INTERVAL, LAYERS, Layer
+from sgwmon.correlation.additive import Additive
+from sgwmon.correlation.notches import LONGEST_LAG, Notch, notch_mask
+from sgwmon.correlation.response import CELLS_PER_HZ, applied_gain, layer_response
+from sgwmon.correlation.timeline import PAST, SPAN, Timeline
+
+COHERENCE_BINS_PER_HZ = 32
+BANDS_PER_LAYER = 8
+_SIGN, _RANK, _LINEAR = range(3)
+
+
+@dataclass(frozen=True)
+class CrossSums(Additive):
+    """Sums over time. The last axis of each runs up through the layers."""
+
+    layers: np.ndarray
+    """S, R and V, indexed [sum, statistic, α, layer]."""
+    cells: np.ndarray
+    """S, R and V for α = 0, indexed [sum, statistic, cell]."""
+    signs: np.ndarray
+    """The notched cross-spectrum of the signs, by cell, scaled so that a layer's cells add up to N ρ(0)."""
+    expected_signs: np.ndarray
+    """What a background of Ω = 1 would add to `signs`, indexed [α, cell]."""
+    coherence: np.ndarray
+    """The linear scores' cross-spectrum (real, imaginary) and two power spectra, not notched."""
+    efficiency: np.ndarray
+    """Live seconds times ε, indexed [statistic, layer]."""
+
+
+@dataclass(frozen=True)
+class Correlation:
+    sums: CrossSums
+    bands: np.ndarray
+    """The rank cross-spectrum in strain units: S (real, imaginary), R and V, indexed [sum, band]."""
+    noise: Sequence[np.ndarray]
+    """For each layer, N times the product of the two detectors' score spectra, indexed [statistic, bin]."""
+    live_seconds: int
+
+
+def _group(values: np.ndarray, size: int) -> np.ndarray:
+    """Sums of `size` neighbours. A matrix product, because NumPy is slow to add along a short axis."""
+    return (values.reshape(-1, size) @ np.ones(size, values.dtype)).reshape(*values.shape[:-1], -1)
+
+
+def _by_cell(values: np.ndarray) -> np.ndarray:
+    return _group(values, SPAN // CELLS_PER_HZ).astype(np.result_type(values, float))
+
+
+def _transforms(timeline: Timeline, layer: Layer) -> tuple[np.ndarray, np.ndarray]:
+    """Spectra of the interval's scores and of those within reach before it, indexed [detector, statistic, bin]."""
+    scores = timeline.scores(layer)
+    boundary = PAST * layer.rate
+    old, new = slice(boundary - LONGEST_LAG * layer.rate, boundary), slice(boundary, None)
+    parts = np.zeros((2, *scores.shape), np.float32)
+    parts[0, ..., new], parts[1, ..., old] = scores[..., new], scores[..., old]
+    parts[..., 1::2] *= -1  # decimation mirrors a layer's spectrum, and this mirrors it back
+    spectra = fft.rfft(parts)[..., :-1]
+    return spectra[0], spectra[1]
+
+
+def _variance_ratio(response: np.ndarray, mask: np.ndarray, past: Sequence[Correlation], layer: Layer) -> np.ndarray:
+    """v of the notched scores where the weights lie, indexed [statistic, α]. From the past, or it would bias Ω."""
+    count = layer.rate * sum(earlier.live_seconds for earlier in past)
+    if count < layer.rate * INTERVAL / 2:
+        return np.ones(response.shape[:2])
+    noise = _by_cell(sum(earlier.noise[layer.position] for earlier in past) * mask**2) / count
+    white = response**2 @ _by_cell(mask**2)
+    measured = np.vecdot(response**2, noise[:, np.newaxis])
+    return np.divide(measured, white, out=np.ones_like(white), where=(white > 0) & (measured > 0))
+
+
+def _correlate_layer(
+    baseline: str, timeline: Timeline, layer: Layer, gain: np.ndarray, mask: np.ndarray, past: Sequence[Correlation]
+) -> Correlation:
+    count = timeline.live_seconds * layer.rate
+    new, old = _transforms(timeline, layer)
+    # Every pair of samples is counted once, in the interval that holds the later of the two.
+    cross = new[0].conj() * (new[1] + old[1]) + old[0].conj() * new[1]
+    power = new.real**2 + new.imag**2
+    noise = power[0] * power[1] / np.float32(count)
+
+    # Each cell's sum, its mean for a response of 1, and its variance over time slides.
+    scale = 2 / (SPAN * layer.rate)
+    measured = scale * _by_cell(cross * mask)
+    exposure = scale * count * _by_cell(mask)
+    variance = scale * _by_cell(noise * mask**2)
+
+    response, flat = layer_response(baseline, layer, gain)
+    weight = response / _variance_ratio(response, mask, past, layer)[..., np.newaxis]
+    terms = np.stack(
+        [weight * measured.real[:, np.newaxis], weight * response * exposure, weight**2 * variance[:, np.newaxis]]
+    )
+    linear = new[0, _LINEAR].conj() * new[1, _LINEAR]
+    slopes = np.mean([one.response * two.response * one.rms * two.rms for one, two in timeline.new_pairs], axis=0)
+    sums = CrossSums(
+        layers=terms.sum(axis=-1, keepdims=True),
+        cells=terms[:, :, 0],
+        signs=measured[_SIGN],
+        expected_signs=response[_SIGN] * exposure,
+        coherence=_group(
+            np.stack([linear.real, linear.imag, *power[:, _LINEAR]]), SPAN // COHERENCE_BINS_PER_HZ
+        ).astype(float),
+        efficiency=timeline.live_seconds * slopes[:, layer.position, np.newaxis],
+    )
+    rank, unit = measured[_RANK], flat[_RANK]
+    bands = np.stack([unit * rank.real, unit * rank.imag, unit**2 * exposure, unit**2 * variance[_RANK]])
+    return Correlation(sums, bands.reshape(4, BANDS_PER_LAYER, -1).sum(axis=-1), [noise], timeline.live_seconds)
+
+
+def correlate(
+    baseline: str, timeline: Timeline, notches: tuple[Notch, ...], past: Sequence[Correlation]
+) -> Correlation:
+    gain = applied_gain(timeline)
+    parts = [_correlate_layer(baseline, timeline, layer, gain, notch_mask(layer, notches), past) for layer in LAYERS]
+    joined = (
+        np.concatenate([getattr(part.sums, field.name) for part in parts], axis=-1) for field in fields(CrossSums)
+    )
+    return Correlation(
+        CrossSums(*joined),
+        np.concatenate([part.bands for part in parts], axis=-1),
+        [part.noise[0] for part in parts],
+        timeline.live_seconds,
+    )

@@ -1,0 +1,41 @@
+"""Ω and its significance from the sums S, R and V (section 5 of the paper)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sgwmon.names import ALPHAS, STATISTICS
+from sgwmon.physics import limits
+
+SUMS_SHAPE = (3, len(STATISTICS), len(ALPHAS))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Ω at 25 Hz for one statistic and spectral index, with its 1σ error and 95% upper limits."""
+
+    statistic: str
+    alpha: float
+    omega: float
+    sigma: float
+    snr: float
+    p_value: float
+    upper_limit_95: float
+    bayesian_upper_limit_95: float
+
+
+def estimates(sums: np.ndarray) -> list[Estimate]:
+    """Every estimate that the sums define."""
+    found = []
+    for statistic, by_alpha in zip(STATISTICS, np.moveaxis(sums, 0, -1).tolist(), strict=True):
+        for alpha, (correlation, response, variance) in zip(ALPHAS, by_alpha, strict=True):
+            if response > 0 and variance > 0:
+                sigma, snr = math.sqrt(variance) / response, correlation / math.sqrt(variance)
+                upper, bayesian = limits.feldman_cousins_limit(snr), limits.bayesian_limit(snr)
+                found.append(
+                    Estimate(
+                        statistic, alpha, snr * sigma, sigma, snr, limits.p_value(snr), upper * sigma, bayesian * sigma
+                    )
+                )
+    return found

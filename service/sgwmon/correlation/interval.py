@@ -1,0 +1,125 @@
+"""Everything that one minute of a baseline yields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sgwmon.conditioning.grid import INTERVAL, STRIDE, layer_of
+from sgwmon.conditioning.lines import Line, shared_lines
+from sgwmon.correlation.additive import Additive
+from sgwmon.correlation.autocorrelation import Autocorrelation, autocorrelate
+from sgwmon.correlation.cross import Correlation, CrossSums, correlate
+from sgwmon.correlation.notches import Notch
+from sgwmon.correlation.timeline import PAST, Timeline
+from sgwmon.correlation.variance_ratio import excess_spectrum
+
+LINE_WINDOWS = (2 * INTERVAL, 9 * INTERVAL)
+"""Lines are sought in a short span, to see a new one soon, and in a long one, to see a weak one."""
+
+_WEIGHT_MEMORY = 4 * INTERVAL
+_PART_TIME_SCALE = 2
+_PART_HALF_WIDTH = 0.5
+
+LinePair = tuple[tuple[Line, ...], tuple[Line, ...]]
+"""The lines of each of the two detectors."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The small sums, which are stored for every minute."""
+
+    gps: int
+    live_until: int
+    live_seconds: int
+    sums: np.ndarray
+    """S, R and V, indexed [sum, statistic, α]."""
+    variance_ratios: np.ndarray
+    """The product estimate from this minute alone, indexed [view, layer, time scale]."""
+
+
+@dataclass(frozen=True)
+class Totals(Additive):
+    """The large sums, which are kept only as running totals."""
+
+    cross: CrossSums
+    autocorrelation: Autocorrelation
+
+
+@dataclass(frozen=True)
+class SharedLine:
+    first: Line
+    second: Line
+    variance_part: float
+    """What this frequency adds to its layer's raw variance ratio."""
+
+    @property
+    def frequency(self) -> float:
+        # Of a broad line and a narrow one, the narrow one says where they meet.
+        one, two = (1 / (line.f_high - line.f_low) for line in (self.first, self.second))
+        return (self.first.frequency * one + self.second.frequency * two) / (one + two)
+
+    @property
+    def notch(self) -> Notch:
+        low, high = max(self.first.f_low, self.second.f_low), min(self.first.f_high, self.second.f_high)
+        return min(low, high), max(low, high)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the alerts read."""
+
+    lines: LinePair | None
+    """From the long window; None if this minute gave no spectrum for the search."""
+    shared: tuple[tuple[SharedLine, ...], ...]
+    """For each of `LINE_WINDOWS`."""
+    bands: np.ndarray
+
+
+@dataclass(frozen=True)
+class Result:
+    interval: Interval
+    evidence: Evidence
+    totals: Totals
+    correlation: Correlation
+
+
+def _variance_part(frequency: float, minutes: Sequence[Autocorrelation]) -> float:
+    layer = layer_of(frequency)
+    lags = _PART_TIME_SCALE * layer.rate
+    products = np.sum([minute.products[:2, 0, layer.part(PAST)][:, :lags] for minute in minutes], axis=0)
+    first, second = excess_spectrum(products / (layer.rate * sum(m.live_seconds for m in minutes)))
+    near = np.abs(np.linspace(layer.f_high, layer.f_low, len(first)) - frequency) <= _PART_HALF_WIDTH
+    return float(np.mean(first * second * near))
+
+
+def analyse_interval(
+    baseline: str,
+    timeline: Timeline,
+    lines: Sequence[LinePair],
+    searched: bool,
+    listed: tuple[Notch, ...],
+    past: Sequence[Result],
+) -> Result:
+    """`lines` has an entry for each of `LINE_WINDOWS`; `searched` says that this minute added to them."""
+
+    def within(seconds: int) -> list[Result]:
+        return [result for result in past if result.interval.gps >= timeline.start - seconds]
+
+    autocorrelation, figures = autocorrelate(timeline)
+    shared = []
+    for window, found in zip(LINE_WINDOWS, lines, strict=True):
+        minutes = [*(result.totals.autocorrelation for result in within(window - INTERVAL)), autocorrelation]
+        pairs = shared_lines(*found)
+        shared.append(tuple(SharedLine(one, two, _variance_part(one.frequency, minutes)) for one, two in pairs))
+    notches = listed + tuple(sorted({line.notch for window_lines in shared for line in window_lines}))
+    correlation = correlate(baseline, timeline, notches, [result.correlation for result in within(_WEIGHT_MEMORY)])
+    interval = Interval(
+        timeline.start,
+        timeline.pairs[-1][0].gps + STRIDE,
+        timeline.live_seconds,
+        correlation.sums.layers.sum(axis=-1),
+        figures[..., 1].astype(np.float32),
+    )
+    evidence = Evidence(lines[-1] if searched else None, tuple(shared), correlation.bands)
+    return Result(interval, evidence, Totals(correlation.sums, autocorrelation), correlation)

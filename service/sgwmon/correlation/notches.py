@@ -1,0 +1,51 @@
+"""Masks that drop frequencies from a layer's cross-spectrum."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from sgwmon.conditioning import wavelets
+from sgwmon.conditioning.grid import BAND, RATE, Layer
+from sgwmon.correlation.timeline import SPAN
+
+Notch = tuple[float, float]
+
+LONGEST_LAG = 32
+"""Seconds. It sets how sharp a notch can be."""
+
+_EDGE = 1 / 64  # a notch is widened by this, to be deep out to its own edges
+_LEAST_HALF_WIDTH = 1 / 32
+_WEAKEST_ALIAS = 0.003  # of the layer's response in its own band
+_RESPONSE_BINS = 8
+
+
+def notch_mask(layer: Layer, notches: tuple[Notch, ...]) -> np.ndarray:
+    """From 1 (kept) to 0 (dropped), for each 1/128 Hz of the layer, with aliases of the notches dropped too."""
+    low, high = _audible_band(layer)
+    return _mask(layer, tuple(notch for notch in notches if notch[1] >= low and notch[0] <= high))
+
+
+@lru_cache
+def _audible_band(layer: Layer) -> Notch:
+    response = wavelets.power_response(layer, _RESPONSE_BINS)
+    audible = np.flatnonzero(response > _WEAKEST_ALIAS * response.max())
+    return audible[0] / _RESPONSE_BINS, audible[-1] / _RESPONSE_BINS
+
+
+@lru_cache(maxsize=64)
+def _mask(layer: Layer, notches: tuple[Notch, ...]) -> np.ndarray:
+    audible_low, audible_high = _audible_band(layer)
+    dropped = np.zeros(RATE // 2 * SPAN)
+    for low, high in notches:
+        centre, half_width = (low + high) / 2, max((high - low) / 2 + _EDGE, _LEAST_HALF_WIDTH)
+        first, last = max(centre - half_width, audible_low), min(centre + half_width, audible_high)
+        dropped[round(first * SPAN) : round(last * SPAN)] = 1
+    frequency = layer.f_low + (np.arange(layer.f_low * SPAN) + 0.5) / SPAN
+    kept = (wavelets.fold(dropped, layer) == 0) & (frequency > BAND[0]) & (frequency < BAND[1])
+    # From bin centres to the bin edges, where a Fourier transform has its values.
+    padded = np.pad(kept.astype(float), 1, mode="edge")
+    lags = fft.irfft((padded[1:] + padded[:-1]) / 2)
+    lag = np.minimum(np.arange(len(lags)), np.arange(len(lags), 0, -1)) / (LONGEST_LAG * layer.rate)
+    lags *= np.where(lag < 1, np.cos(np.pi / 2 * lag) ** 2, 0)
+    return fft.rfft(lags).real[:-1].astype(np.float32)

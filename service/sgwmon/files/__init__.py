@@ -1,0 +1,1 @@
+"""Files that users bring: strain, notch lists and veto lists."""

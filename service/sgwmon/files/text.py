@@ -1,0 +1,97 @@
+"""The one place where text files are opened and cut into fields, however they were saved."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from sgwmon.errors import SgwmonError
+
+GZIP_MAGIC = b"\x1f\x8b"
+_LONGEST_LINE = 1 << 16
+_LARGEST_SMALL_FILE = 1 << 20
+_COMMENT = re.compile(r"#|^\s*(?:%|//)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+def _encoding(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head[:4].count(0) == 2:  # UTF-16 without its mark
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+@contextmanager
+def open_text(path: Path, errors: str = "replace") -> Iterator[IO[str]]:
+    """Numbers are ASCII in every code page, so by default a letter that cannot be decoded does no harm."""
+    try:
+        with ExitStack() as stack:
+            file: Any = stack.enter_context(path.open("rb"))
+            if file.peek(2).startswith(GZIP_MAGIC):
+                file = stack.enter_context(gzip.open(file))
+            yield stack.enter_context(io.TextIOWrapper(file, _encoding(file.peek(4)), errors))
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise SgwmonError(f"{path} is cut off or damaged; download it again ({error})") from error
+    except UnicodeError:
+        raise SgwmonError(f"{path} is neither UTF-8 nor UTF-16 text; save it as UTF-8") from None
+    except OSError as error:
+        raise SgwmonError(f"{path} cannot be read: {error.strerror or error}") from error
+
+
+def read_text(path: Path) -> str:
+    with open_text(path, errors="strict") as file:
+        text = file.read(_LARGEST_SMALL_FILE + 1)
+    if len(text) > _LARGEST_SMALL_FILE:
+        raise SgwmonError(f"{path} is too large to hold settings")
+    return text
+
+
+def line_batches(path: Path) -> Iterator[tuple[int, list[str]]]:
+    """Lists of lines, each with the number of its first. A file that is one endless line is refused early."""
+    with open_text(path) as file:
+        first = 1
+        while text := file.read(1 << 20):
+            rest = file.readline(_LONGEST_LINE)
+            if "\0" in text.rstrip("\0") or len(rest) == _LONGEST_LINE:
+                raise SgwmonError(f"{path} is not a text file with lines, nor any other format that sgwmon reads")
+            lines = (text + rest).rstrip("\0\x1a").removesuffix("\n").split("\n")
+            yield first, lines
+            first += len(lines)
+
+
+def split_fields(line: str) -> list[str]:
+    """The fields of a line, without its comment. Between tabs or semicolons, a comma stays in its field."""
+    line = _COMMENT.split(line, maxsplit=1)[0].replace("\ufeff", "").replace("\u2212", "-")
+    # The first mark that follows a field decides: later ones may belong to a free-text reason.
+    mark = re.match(r"""\s*(?:"[^"]*"|[^,;\t]*(?:,\d+(?:[eE][+-]?\d+)?(?= *[;\t]))?) *([,;\t])""", line)
+    if mark is None or re.match(r"\s*[\d.+\-eE]+ +[\d.]", line):
+        fields = line.split()
+    else:
+        try:
+            fields = next(csv.reader([line.strip(" \r\n")], delimiter=mark[1], skipinitialspace=True))
+        except csv.Error:
+            fields = [line]
+    return [stripped for field in fields if (stripped := field.strip().strip("\"'").strip())]
+
+
+def to_number(field: str) -> float | None:
+    """None if it is no number. A comma is a decimal one, unless it might group thousands."""
+    if "_" in field or _GROUPED.fullmatch(field):
+        return None
+    try:
+        return float(field.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def line_error(path: Path, number: int, line: str, cause: str) -> SgwmonError:
+    return SgwmonError(f"{path}, line {number}: {cause}: {line.strip()[:80]!r}")

@@ -1,0 +1,1 @@
+"""The running service: ingestion, recovery and operator actions."""

@@ -1,0 +1,235 @@
+"""Feeds the engine, keeps its run on disk, and publishes snapshots. It blocks, so it stays off the event loop."""
+
+import logging
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import TypeVar
+
+from sgwmon.alerts.alert import Alert, Thresholds
+from sgwmon.block import TICKS, Block
+from sgwmon.errors import BlockError, SgwmonError
+from sgwmon.live.vitals import Vitals
+from sgwmon.monitor.engine import HORIZON, Engine
+from sgwmon.monitor.ledger import Exclusion
+from sgwmon.monitor.snapshot import Snapshot
+from sgwmon.monitor.tail import LazyTail, TailReader
+from sgwmon.store.database import Run, RunSettings
+from sgwmon.store.folder import Store
+from sgwmon.store.history import closed_balance
+from sgwmon.store.journal import Journal
+from sgwmon.timescale import gps_now
+
+_STORAGE_ERRORS = (OSError, sqlite3.OperationalError)
+_RETRY_SECONDS = 1
+_ACTION_WAIT_SECONDS = 10
+
+Written = TypeVar("Written")
+logger = logging.getLogger(__name__)
+
+
+class UnavailableError(SgwmonError):
+    """The store cannot be written just now."""
+
+
+class Recorder:
+    def __init__(self, store: Store, wanted: RunSettings | None, thresholds: Thresholds, vitals: Vitals) -> None:
+        """Open the newest run. Without `wanted` settings it is only browsed. Call `recover` next."""
+        self.database = store.database
+        self.vitals = vitals
+        self.stopping = threading.Event()
+        self._store, self._wanted, self._thresholds = store, wanted, thresholds
+        self._lock = threading.Lock()
+        self._recovered = False
+        self._stored_tail: LazyTail | None = None
+        runs = self.database.runs()
+        if runs:
+            self._open(runs[-1])
+        elif wanted is None:
+            raise SgwmonError("the state folder holds no run to browse; give a source of strain")
+        else:
+            self._open(self._write_once(lambda: self.database.start_run(wanted, "first start")))
+
+    def recover(self) -> None:
+        """Replay the journal under the settings that it was taken with, then change run if they have changed."""
+        with self._lock:
+            if self._journal is not None and not self._journal.is_empty:
+                self._replay(self._journal)
+            if self._wanted not in (None, self._run.settings):
+                self._change_run("the settings changed", self._write)
+            self._recovered = True
+            self._settle(self._write)
+
+    def ingest(self, block: Block) -> None:
+        """Returns once the block is on disk or refused. While the disk is full, it waits."""
+        with self._lock:
+            try:
+                self._check_open()
+                self._choose_run(block)
+                self._engine.feed(block)
+            except BlockError as error:
+                self.vitals.refused(error)
+                return
+            if self._ledger.simulated is None:
+                self._ledger.simulated = block.simulated
+                self._write(self._save)
+            if journal := self._journal:
+                self._write(lambda: journal.append(block))
+            self._stored_tail = None
+            self.vitals.accepted(block)
+            self._settle(self._write)
+
+    def resume_tick(self, detector: str) -> int:
+        """The true time before which this detector's strain is no longer wanted."""
+        cursor = self._engine.tracks[detector].ordering.cursor
+        return 0 if cursor is None else cursor - self._engine.analysis.shift(detector) * TICKS
+
+    def close(self) -> None:
+        self.stopping.set()
+        with self._lock:
+            if self._journal is not None:
+                self._journal.close()
+
+    def stored_snapshot(self, run: Run) -> Snapshot:
+        ledger, tail = self.database.ledger(run, self._thresholds), self.database.tail(run.id)
+        empty = TailReader(Engine(run.settings.analysis, ledger.record))
+        return Snapshot.take(ledger, empty.take() if tail is None else LazyTail.of(tail))
+
+    def exclude(self, start: float, end: float, baseline: str | None, reason: str) -> Exclusion:
+        with self._acting():
+            span = Exclusion(self.database.next_exclusion_id(), start, end, baseline, reason, gps_now())
+            return self._put_exclusion(span)
+
+    def undo_exclusion(self, number: int) -> Exclusion | None:
+        with self._acting():
+            span = next((each for each in self._ledger.exclusions if each.id == number), None)
+            if span is None or span.undone_gps is not None:
+                return span
+            return self._put_exclusion(replace(span, undone_gps=gps_now()))
+
+    def accept(self, alert_id: str) -> Alert | None:
+        with self._acting():
+            return self._ledger.accept(alert_id)
+
+    def new_run(self, reason: str) -> Run:
+        with self._acting():
+            self._change_run(reason, self._write_once)
+            return self._run
+
+    def _open(self, run: Run) -> None:
+        self._run = run
+        self._ledger = self.database.ledger(run, self._thresholds)
+        self._engine = Engine(run.settings.analysis, self._ledger.record, self._dropped)
+        self._tails = TailReader(self._engine)
+        folder = self._store.journal_folder
+        self._journal = None if folder is None else Journal(folder, run.id)
+        self._replay_from = self.database.replay_from(run.id)
+        tail = self.database.tail(run.id)
+        self._stored_tail = None if tail is None else LazyTail.of(tail)
+        self.snapshot = Snapshot.take(self._ledger, self._tail())
+
+    def _tail(self) -> LazyTail:
+        return self._stored_tail or self._tails.take()
+
+    def _dropped(self, error: BlockError) -> None:
+        if self._recovered:
+            self.vitals.refused(error)
+
+    def _check_open(self) -> None:
+        if self.stopping.is_set():
+            raise UnavailableError("the service is stopping")
+
+    def _replay(self, journal: Journal) -> None:
+        for detector, tick in self._replay_from.items():
+            self._engine.skip_to(detector, tick)
+        for block in journal.replay():
+            self._check_open()
+            with suppress(BlockError):  # from before the horizon
+                self._engine.feed(block)
+        self._stored_tail = None
+
+    def _choose_run(self, block: Block) -> None:
+        if self._ledger.simulated in (None, block.simulated) or block.detector not in self._engine.tracks:
+            return
+        if block.simulated:
+            raise BlockError("simulated", f"a simulated block from {block.detector} came in a run of real strain")
+        self._change_run("real strain ended a simulated run", self._write)
+
+    def _change_run(self, reason: str, write: Callable[[Callable[[], Run]], Run]) -> None:
+        def finish_and_start() -> Run:
+            self._ledger.keep_up_with(self._engine)
+            self.database.save(self._ledger, self._replay_from, self._tail().worked_out())
+            return self.database.start_run(self._wanted or self._run.settings, reason)
+
+        run = write(finish_and_start)
+        if self._journal is not None:
+            self._journal.close()
+        self._open(run)
+        self._ledger.unsaved.progress = True  # so that the old run's journal is trimmed
+        logger.warning("run %d has started: %s", run.id, " ".join(reason.split()))
+
+    def _put_exclusion(self, span: Exclusion) -> Exclusion:
+        self._write_once(self._save)  # the balances are added afresh from what is stored
+        ledger = self._ledger
+        others = [each for each in ledger.exclusions if each.id != span.id]
+        exclusions = tuple(sorted([*others, span], key=lambda each: each.id))
+        balances = {name: closed_balance(self.database, ledger.run, name, exclusions) for name in ledger.accounts}
+        ledger.set_exclusions(exclusions, span.id, balances)
+        return span
+
+    @contextmanager
+    def _acting(self) -> Iterator[None]:
+        if not self._recovered or self.vitals.problem or not self._lock.acquire(timeout=_ACTION_WAIT_SECONDS):
+            raise UnavailableError(self.vitals.problem or "the service is busy recovering; try again shortly")
+        try:
+            yield
+            self._settle(self._write_once)
+        finally:
+            self._lock.release()
+
+    def _settle(self, write: Callable[[Callable[[], None]], None]) -> None:
+        self._ledger.keep_up_with(self._engine)
+        if self._ledger.unsaved.progress:
+            write(self._save)
+        self.snapshot = Snapshot.take(self._ledger, self._tail(), self.snapshot)
+
+    def _save(self) -> None:
+        """Store the ledger, and only then drop the strain that it no longer needs."""
+        engine = self._engine
+        for name, track in engine.tracks.items():
+            closed = min(self._ledger.closed_until[baseline.name] for baseline in engine.baselines_of(name))
+            if track.ordering.cursor is not None and (closed - HORIZON) * TICKS > track.ordering.first:
+                self._replay_from[name] = (closed - HORIZON) * TICKS
+        self.database.save(self._ledger, self._replay_from)
+
+        def needed(detector: str, end: int) -> bool:
+            end += engine.analysis.shift(detector) * TICKS
+            return end > self._replay_from.get(detector, 0) and engine.tracks[detector].ordering.holds(end)
+
+        if self._journal is not None:
+            self._journal.trim(needed)
+
+    def _write_once(self, write: Callable[[], Written]) -> Written:
+        try:
+            return write()
+        except _STORAGE_ERRORS as error:
+            raise UnavailableError(f"the state cannot be written: {error}") from error
+
+    def _write(self, write: Callable[[], Written]) -> Written:
+        """Try until it works. Nothing is acknowledged meanwhile, so the broker keeps the stream."""
+        while True:
+            try:
+                written = self._write_once(write)
+            except UnavailableError as error:
+                if self.vitals.storage_problem is None:
+                    logger.error("%s; taking no strain until it can be", error)
+                self.vitals.storage_problem = str(error)
+                if self.stopping.wait(_RETRY_SECONDS):
+                    raise
+            else:
+                if self.vitals.storage_problem is not None:
+                    logger.info("the state can be written again")
+                self.vitals.storage_problem = None
+                return written

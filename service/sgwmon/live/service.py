@@ -1,0 +1,93 @@
+"""Runs the web server and the ingest task together, and stops both when either must."""
+
+import asyncio
+import logging
+import signal
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import contextmanager
+
+import uvicorn
+
+from sgwmon.block import Block
+from sgwmon.errors import SgwmonError
+from sgwmon.live.recorder import Recorder, UnavailableError
+from sgwmon.settings.table import Settings
+from sgwmon.web.app import create_app
+
+Source = Callable[[], Awaitable[None]]
+
+logger = logging.getLogger(__name__)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        cause = (error.strerror or str(error)).partition(" (")[0].lower()
+        raise SgwmonError(
+            f"cannot listen on {host} port {port}: {cause}; choose another with --port or --host"
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+async def ingest_all(blocks: AsyncIterator[Block], recorder: Recorder) -> None:
+    async for block in blocks:
+        await asyncio.to_thread(recorder.ingest, block)
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """uvicorn would raise the signal again after its own shutdown, before the store is closed."""
+        loop = asyncio.get_running_loop()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(number, setattr, self, "should_exit", True)
+        yield
+
+
+async def run(settings: Settings, listener: socket.socket, recorder: Recorder, source: Source | None) -> None:
+    """Serve until a signal comes. Without a source, the stored run is browsed."""
+    server = _Server(
+        uvicorn.Config(
+            create_app(recorder, settings),
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            ws="none",
+            limit_concurrency=settings.max_connections,
+            timeout_graceful_shutdown=2,
+        )
+    )
+
+    async def ingest() -> None:
+        try:
+            await asyncio.to_thread(recorder.recover)
+            if source is None:
+                recorder.vitals.connected("the stored run")
+                return
+            await source()
+            raise SgwmonError("the source of strain has ended")
+        except UnavailableError:
+            if not recorder.stopping.is_set():
+                raise
+        except Exception as error:
+            # The engine's state is unknown now. A restart rebuilds it from the journal, so stop and let that happen.
+            if not isinstance(error, SgwmonError):
+                logger.exception("ingestion failed")
+            recorder.vitals.ingest_problem = f"ingestion has stopped: {error}"
+            server.should_exit = True
+
+    host, port = listener.getsockname()[:2]
+    logger.info("the dashboard is at http://%s:%d/", f"[{host}]" if ":" in host else host, port)
+    task = asyncio.create_task(ingest())
+    try:
+        await server.serve([listener])
+    finally:
+        recorder.stopping.set()
+        task.cancel()
+        await asyncio.wait([task], timeout=2)
+        await asyncio.to_thread(recorder.close)
+    if recorder.vitals.ingest_problem:
+        raise SgwmonError(recorder.vitals.ingest_problem)

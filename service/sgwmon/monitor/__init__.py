@@ -1,0 +1,1 @@
+"""The engine and its results. Nothing here knows of files, clocks or the web."""

@@ -1,0 +1,1 @@
+"""Detector geometry, the background's spectrum and statistical limits."""

@@ -1,0 +1,1 @@
+"""Settings: what there is, how each is checked, and where they come from."""

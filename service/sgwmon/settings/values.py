@@ -1,0 +1,144 @@
+"""Checks for single values. Each takes text or a TOML value, and raises ValueError with the cause."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import unquote, urlsplit
+
+from sgwmon import names
+from sgwmon.timescale import parse_time
+
+Value = TypeVar("Value")
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("expected some text")
+    return value.strip()
+
+
+def path(value: Any) -> Path:
+    return Path(text(value)).expanduser()
+
+
+def number(low: float, high: float) -> Callable[[Any], float]:
+    def check(value: Any) -> float:
+        try:
+            result = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError, OverflowError):
+            result = math.nan
+        if not low <= result <= high:
+            raise ValueError(f"expected a number from {low:.10g} to {high:.10g}, not {value!r}")
+        return result
+
+    return check
+
+
+def whole(low: int, high: int) -> Callable[[Any], int]:
+    def check(value: Any) -> int:
+        result = number(low, high)(value)
+        if not result.is_integer():
+            raise ValueError(f"expected a whole number, not {value!r}")
+        return int(result)
+
+    return check
+
+
+def time_scale(value: Any) -> int:
+    seconds = whole(1, 64)(value)
+    if seconds not in names.TIME_SCALES:
+        raise ValueError(f"expected one of {', '.join(map(str, names.TIME_SCALES))}")
+    return seconds
+
+
+def alpha(value: Any) -> float:
+    index = 2 / 3 if value == "2/3" else number(0, 3)(value)
+    for known in names.ALPHAS:
+        if abs(index - known) < 0.01:
+            return known
+    raise ValueError(f"expected 0, 0.667 or 3, not {value!r}")
+
+
+def time(value: Any) -> float:
+    return parse_time(str(value))
+
+
+def detector(value: Any) -> str:
+    name = text(value).upper()
+    if name not in names.DETECTORS:
+        raise ValueError(f"unknown detector {value!r}: choose from {', '.join(names.DETECTORS)}")
+    return name
+
+
+def detectors(value: Any) -> tuple[str, ...]:
+    return names.in_order(map(detector, value if isinstance(value, list | tuple) else text(value).split(",")))
+
+
+def notch(value: Any) -> tuple[float, float]:
+    edges = value if isinstance(value, list | tuple) else text(value).split(":")
+    if len(edges) != 2:
+        raise ValueError(f"expected LOW:HIGH in Hz, not {value!r}")
+    low, high = map(number(0, 16384), edges)
+    if low > high:
+        raise ValueError(f"the low edge, {low:g} Hz, is above the high one, {high:g} Hz")
+    return low, high
+
+
+def bits(value: Any) -> int:
+    try:
+        return whole(0, 2**32 - 1)(int(text(value), 0))
+    except ValueError:
+        raise ValueError(f"expected a bit mask such as 0x1e0, not {value!r}") from None
+
+
+def per_detector(check: Callable[[Any], Value]) -> Callable[[Any], tuple[str, Value]]:
+    def split(value: Any) -> tuple[str, Value]:
+        name, colon, rest = text(value).partition(":")
+        if not colon:
+            raise ValueError(f"expected a detector first, as in H1:{value}")
+        return detector(name), check(rest)
+
+    return split
+
+
+def topic(value: Any) -> str:
+    if re.search(r"[+#\0]", text(value)):
+        raise ValueError("a topic prefix cannot hold + or #")
+    return text(value).rstrip("/")
+
+
+def address(value: Any) -> str:
+    if "@" in text(value):
+        raise ValueError("an address cannot hold a user name or password")
+    return text(value)
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: int
+    tls: bool
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+def broker(value: Any) -> Broker:
+    # The message never repeats the value, which may hold a password.
+    problem = ValueError("expected mqtt://HOST:PORT or mqtts://HOST:PORT")
+    try:
+        url = urlsplit(text(value))
+        port = url.port
+    except ValueError:
+        raise problem from None
+    if url.scheme not in ("mqtt", "mqtts") or not url.hostname or url.path.strip("/") or url.query or url.fragment:
+        raise problem
+    tls = url.scheme == "mqtts"
+    username, password = (None if part is None else unquote(part) for part in (url.username, url.password))
+    return Broker(url.hostname, port or (8883 if tls else 1883), tls, username, password)

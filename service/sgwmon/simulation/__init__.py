@@ -1,0 +1,1 @@
+"""Seeded strain with a known background and known faults."""

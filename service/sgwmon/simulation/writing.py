@@ -1,0 +1,64 @@
+"""Simulated strain as files that gwpy and pygwb can read. Each is marked as simulated."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from sgwmon.channels import Channels
+from sgwmon.files import frames
+from sgwmon.simulation.simulator import Simulator
+
+_PIECE = 64
+_STATE_RATE = 16
+
+
+def _strain_channel(detector: str) -> str:
+    return Channels().strain(detector) or f"{detector}:STRAIN"
+
+
+def _write_hdf5(simulator: Simulator, paths: list[Path], start: int, end: int) -> None:
+    scenario, rate = simulator.scenario, simulator.scenario.rate
+    files = [h5py.File(path, "w") for path in paths]
+    try:
+        datasets = []
+        for file, detector in zip(files, scenario.detectors, strict=True):
+            name = _strain_channel(detector)
+            file.attrs["simulated"] = True
+            datasets.append(file.create_dataset(name, ((end - start) * rate,), "f8"))
+            datasets[-1].attrs.update(x0=float(scenario.gps + start), dx=1 / rate, xunit="s", name=name, channel=name)
+        for first in range(start, end, _PIECE):
+            last = min(first + _PIECE, end)
+            for dataset, samples in zip(datasets, simulator.strain(first, last), strict=True):
+                dataset[(first - start) * rate : (last - start) * rate] = samples
+    finally:
+        for file in files:
+            file.close()
+
+
+def _write_frames(simulator: Simulator, paths: list[Path], start: int, end: int) -> None:
+    scenario, channels = simulator.scenario, Channels()
+    time = start + np.arange((end - start) * _STATE_RATE) / _STATE_RATE
+    for path, detector, samples in zip(paths, scenario.detectors, simulator.strain(start, end), strict=True):
+        data, rates = {_strain_channel(detector): samples}, {_strain_channel(detector): scenario.rate}
+        if state := channels.state(detector):
+            vector = np.full(len(time), sum(channels.required_bits(detector).values()), np.uint32)
+            for name, since, until in scenario.outages:
+                vector[(time >= since) & (time < until) & (name == detector)] &= ~np.uint32(0b10)
+            data[state], rates[state] = vector, _STATE_RATE
+        frames.library().write(
+            path, data, scenario.gps + start, rates, name=frames.SIMULATED_FRAME, compression_level=1
+        )
+
+
+def write_files(simulator: Simulator, folder: Path, duration: int, file_seconds: int, suffix: str) -> Iterator[Path]:
+    """Each file gets its name once it is whole, so the folder can be followed meanwhile."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for start in range(0, duration, file_seconds):
+        end = min(start + file_seconds, duration)
+        span = f"{simulator.scenario.gps + start}-{end - start}"
+        paths = [folder / f"{name[0]}-{name}_SIMULATED-{span}.{suffix}" for name in simulator.scenario.detectors]
+        drafts = [path.with_name(f".{path.name}") for path in paths]
+        (_write_frames if suffix == "gwf" else _write_hdf5)(simulator, drafts, start, end)
+        yield from (draft.replace(path) for draft, path in zip(drafts, paths, strict=True))

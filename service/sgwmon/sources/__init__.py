@@ -1,0 +1,1 @@
+"""Live strain: MQTT, frame folders and Arrakis."""

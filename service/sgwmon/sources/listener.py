@@ -1,0 +1,39 @@
+"""Hears how a source is doing, and logs it without flooding the log."""
+
+import logging
+import time
+from collections import Counter
+
+from sgwmon.errors import BlockError
+
+_QUIET_SECONDS = 60
+
+logger = logging.getLogger(__name__)
+
+
+class Listener:
+    def __init__(self) -> None:
+        self.waiting_for: str | None = "the source to start"
+        """None while the source is connected."""
+        self._logged_at: dict[str, float] = {}
+        self._unlogged: Counter[str] = Counter()
+
+    def connected(self, source: str) -> None:
+        if self.waiting_for is not None:
+            logger.info("connected to %s", source)
+        self.waiting_for = None
+
+    def waiting(self, what: str) -> None:
+        if what != self.waiting_for:
+            logger.warning("waiting for %s", what)
+        self.waiting_for = what
+
+    def refused(self, error: BlockError) -> None:
+        """At most one line a minute for each reason."""
+        now, reason = time.monotonic(), error.reason
+        if now - self._logged_at.get(reason, -_QUIET_SECONDS) < _QUIET_SECONDS:
+            self._unlogged[reason] += 1
+            return
+        more = self._unlogged.pop(reason, 0)
+        logger.warning("skipped (%s): %s%s", reason, error, f"; {more} more since the last such line" if more else "")
+        self._logged_at[reason] = now

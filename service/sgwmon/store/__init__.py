@@ -1,0 +1,1 @@
+"""What survives a restart: the database and the journal."""

@@ -1,0 +1,47 @@
+"""The state folder, which one process at a time may use."""
+
+import fcntl
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from sgwmon.errors import SgwmonError
+from sgwmon.store import journal, schema
+from sgwmon.store.database import Database
+
+DATABASE = "sgwmon.sqlite"
+JOURNAL = "journal"
+
+
+@dataclass(frozen=True)
+class Store:
+    database: Database
+    journal_folder: Path | None
+    """None where nothing outlives the process."""
+
+
+@contextmanager
+def open_store(folder: Path | None) -> Iterator[Store]:
+    with ExitStack() as stack:
+        if folder is None:
+            yield Store(stack.enter_context(closing(Database(None))), None)
+            return
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            # The system frees this lock however the process ends.
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            journal.check_versions(folder / JOURNAL)
+            if not (folder / DATABASE).exists() and any((folder / JOURNAL).glob("*.blocks")):
+                raise schema.damaged(folder, f"it has a journal but no {DATABASE}")
+            database = stack.enter_context(closing(Database(folder / DATABASE)))
+            (folder / JOURNAL).mkdir(exist_ok=True)
+        except BlockingIOError:
+            raise SgwmonError(f"the state folder {folder} is in use by another sgwmon process") from None
+        except (OSError, sqlite3.OperationalError) as error:
+            raise SgwmonError(f"the state folder {folder} cannot be used: {error}") from error
+        yield Store(database, folder / JOURNAL)

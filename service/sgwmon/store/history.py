@@ -1,0 +1,158 @@
+"""Questions about a span of a run, answered from the stored intervals and the one still open."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sgwmon.conditioning.grid import INTERVAL, LAYERS
+from sgwmon.correlation.estimates import SUMS_SHAPE, Estimate, estimates
+from sgwmon.correlation.interval import Interval
+from sgwmon.errors import UsageError
+from sgwmon.monitor.ledger import Balance, Exclusion, excluded
+from sgwmon.monitor.snapshot import Snapshot
+from sgwmon.monitor.status import Labelled
+from sgwmon.names import ALPHAS, STATISTICS, TIME_SCALES, VIEWS
+from sgwmon.store.database import Database, IntervalTable
+
+MOST_INTERVALS = 3 * 366 * 86400 // INTERVAL
+"""In one query, for each baseline: three years."""
+
+EVERYTHING = (0.0, math.inf)
+
+
+@dataclass(frozen=True)
+class SpanEstimate(Labelled):
+    live_seconds: float
+    estimates: list[Estimate]
+
+
+@dataclass(frozen=True)
+class BandHistory:
+    f_low: int
+    f_high: int
+    view: str
+    values: list[float]
+
+
+@dataclass(frozen=True)
+class Thinned(Labelled):
+    """Columns with a row for each step of time that has live time. Excluded intervals are left out."""
+
+    statistic: str
+    alpha: float
+    time_scale: int
+    step_seconds: int
+    gps: list[int]
+    live_seconds: list[float]
+    omega: list[float]
+    sigma: list[float]
+    running_omega: list[float]
+    running_sigma: list[float]
+    variance_ratios: list[BandHistory]
+    """The mean of the minutes' own product estimates; over several baselines, the largest."""
+
+
+def closed_balance(database: Database, run: int, baseline: str, exclusions: tuple[Exclusion, ...]) -> Balance:
+    """A baseline's small sums, added afresh from its stored intervals."""
+    sums, live, left_out, until = np.zeros(SUMS_SHAPE), 0, 0, None
+    for table in database.intervals(run, baseline, *EVERYTHING):
+        out = excluded(exclusions, baseline, table.gps)
+        sums += table.sums[~out].sum(axis=0)
+        live += int(table.live_seconds[~out].sum())
+        left_out += int(table.live_seconds[out].sum())
+        until = int(table.live_until[-1])
+    return Balance(sums, live, left_out, until)
+
+
+@dataclass(frozen=True)
+class History:
+    database: Database
+    snapshot: Snapshot
+    start: float = EVERYTHING[0]
+    end: float = EVERYTHING[1]
+
+    def check_size(self, baselines: Sequence[str]) -> None:
+        for baseline in baselines:
+            first, last = self._extent([baseline])
+            run = self.snapshot.run
+            if (
+                last - first > MOST_INTERVALS * INTERVAL
+                and self.database.count(run, baseline, first, last) > MOST_INTERVALS
+            ):
+                raise UsageError(f"the span from start to end holds more than {MOST_INTERVALS} intervals")
+
+    def intervals(self, baseline: str) -> Iterator[Interval]:
+        return (interval for table in self._tables(baseline, page=1024) for interval in table)
+
+    def estimate(self, baselines: Sequence[str]) -> SpanEstimate:
+        """Over several baselines, their live times are added."""
+        sums, live = np.zeros(SUMS_SHAPE), 0
+        for baseline in baselines:
+            for table in self._tables(baseline):
+                kept = ~excluded(self.snapshot.exclusions, baseline, table.gps)
+                sums += table.sums[kept].sum(axis=0)
+                live += int(table.live_seconds[kept].sum())
+        return SpanEstimate(**self.snapshot.labels, live_seconds=float(live), estimates=estimates(sums))
+
+    def thinned(self, baselines: Sequence[str], statistic: str, alpha: float, time_scale: int, points: int) -> Thinned:
+        first, last = self._extent(baselines)
+        step = INTERVAL * -(-((last - first) // INTERVAL + 1) // points)
+        sums = np.zeros((points, 3))
+        live = np.zeros((len(baselines), points))
+        ratios = np.zeros((len(baselines), points, len(VIEWS), len(LAYERS)))
+        for position, baseline in enumerate(baselines):
+            for table in self._tables(baseline):
+                rows = (table.gps - first) // step
+                kept = ~excluded(self.snapshot.exclusions, baseline, table.gps)
+                seconds = table.live_seconds * kept
+                chosen = table.sums[:, :, STATISTICS.index(statistic), ALPHAS.index(alpha)]
+                np.add.at(sums, rows, chosen * kept[:, np.newaxis])
+                np.add.at(live[position], rows, seconds)
+                minutes = table.variance_ratios[..., TIME_SCALES.index(time_scale)]
+                np.add.at(ratios[position], rows, minutes * seconds[:, np.newaxis, np.newaxis])
+        shown = np.flatnonzero(sums[:, 1] > 0)
+        ratios = np.max(ratios / np.maximum(live, 1)[..., np.newaxis, np.newaxis], axis=0)[shown]
+        own, running = sums[shown].T, np.cumsum(sums[shown], axis=0).T
+        return Thinned(
+            **self.snapshot.labels,
+            statistic=statistic,
+            alpha=alpha,
+            time_scale=time_scale,
+            step_seconds=step,
+            gps=(first + step * shown).tolist(),
+            live_seconds=live.sum(axis=0)[shown].tolist(),
+            omega=(own[0] / own[1]).tolist(),
+            sigma=(np.sqrt(own[2]) / own[1]).tolist(),
+            running_omega=(running[0] / running[1]).tolist(),
+            running_sigma=(np.sqrt(running[2]) / running[1]).tolist(),
+            variance_ratios=[
+                BandHistory(layer.f_low, layer.f_high, view, ratios[:, index, layer.position].round(4).tolist())
+                for index, view in enumerate(VIEWS)
+                for layer in LAYERS
+            ],
+        )
+
+    def _stored_end(self, baseline: str) -> float:
+        # The database may already hold intervals that are newer than the snapshot.
+        return min(self.end, self.snapshot.baselines[baseline].closed.live_until or 0)
+
+    def _open(self, baseline: str) -> Interval | None:
+        interval = self.snapshot.baselines[baseline].open_interval
+        return interval if interval and self.start <= interval.gps < self.end else None
+
+    def _extent(self, baselines: Sequence[str]) -> tuple[int, int]:
+        times: list[int] = []
+        for baseline in baselines:
+            times += self.database.extent(self.snapshot.run, baseline, self.start, self._stored_end(baseline)) or ()
+            if interval := self._open(baseline):
+                times.append(interval.gps)
+        return min(times, default=0), max(times, default=0)
+
+    def _tables(self, baseline: str, **paging: int) -> Iterator[IntervalTable]:
+        yield from self.database.intervals(
+            self.snapshot.run, baseline, self.start, self._stored_end(baseline), **paging
+        )
+        if interval := self._open(baseline):
+            yield IntervalTable(*(np.array([value]) for value in vars(interval).values()))

@@ -1,0 +1,74 @@
+"""Nested records of arrays as bytes, without pickle: a NumPy archive with a JSON skeleton.
+
+The names of these classes and of their fields are part of the stored format.
+"""
+
+import io
+import json
+import zipfile
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from sgwmon.alerts.alert import Alert
+from sgwmon.alerts.broadband import BroadbandWatch
+from sgwmon.alerts.line import FiringLine, Level, LineWatch
+from sgwmon.conditioning.lines import Line
+from sgwmon.correlation.autocorrelation import Autocorrelation
+from sgwmon.correlation.cross import CrossSums
+from sgwmon.correlation.interval import Evidence, Interval, SharedLine, Totals
+from sgwmon.monitor.ledger import Account, Balance
+from sgwmon.monitor.tail import BaselineTail, DetectorTail, Spectra, Tail
+
+CLASSES = {
+    kind.__name__: kind
+    for kind in (
+        *(Account, Alert, Autocorrelation, Balance, BaselineTail, BroadbandWatch, CrossSums, DetectorTail),
+        *(Evidence, FiringLine, Interval, Level, Line, LineWatch, SharedLine, Spectra, Tail, Totals),
+    )
+}
+
+
+def dump(record: object) -> bytes:
+    arrays: dict[str, Any] = {}
+
+    def skeleton(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            key = f"array{len(arrays)}"
+            arrays[key] = value
+            return {"array": key}
+        if is_dataclass(value):
+            return {type(value).__name__: {each.name: skeleton(getattr(value, each.name)) for each in fields(value)}}
+        if isinstance(value, dict):
+            return {"dict": {key: skeleton(item) for key, item in value.items()}}
+        if isinstance(value, list | tuple):
+            return {type(value).__name__: [skeleton(item) for item in value]}
+        return value
+
+    text = json.dumps(skeleton(record))
+    archive = io.BytesIO()
+    np.savez(archive, skeleton=np.frombuffer(text.encode(), np.uint8), **arrays)
+    return archive.getvalue()
+
+
+def load(data: bytes) -> Any:
+    """Raises ValueError for bytes that are damaged."""
+
+    def flesh(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        ((kind, content),) = value.items()
+        if kind == "array":
+            return archive[content]
+        if isinstance(content, list):
+            items = [flesh(item) for item in content]
+            return tuple(items) if kind == "tuple" else items
+        parts = {key: flesh(item) for key, item in content.items()}
+        return parts if kind == "dict" else CLASSES[kind](**parts)
+
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            return flesh(json.loads(archive["skeleton"].tobytes()))
+    except (zipfile.BadZipFile, EOFError, KeyError, NotImplementedError, OSError, TypeError) as error:
+        raise ValueError(f"a stored record cannot be read: {error}") from error

@@ -1,0 +1,45 @@
+"""GPS time and UTC."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+LATEST_GPS = 2**32
+
+_GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+# The months that began with a leap second behind them (IERS Bulletin C).
+_LEAP_MONTHS = (
+    "1981-07 1982-07 1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 "
+    "1994-07 1996-01 1997-07 1999-01 2006-01 2009-01 2012-07 2015-07 2017-01"
+)
+_LEAPS = tuple(datetime.fromisoformat(f"{month}-01T00:00Z") for month in _LEAP_MONTHS.split())
+
+
+def gps_from_utc(moment: datetime) -> float:
+    return (moment - _GPS_EPOCH).total_seconds() + sum(moment >= leap for leap in _LEAPS)
+
+
+_LEAPS_GPS = tuple(gps_from_utc(leap) for leap in _LEAPS)
+
+
+def utc_text(gps: float) -> str:
+    moment = _GPS_EPOCH + timedelta(seconds=gps - sum(gps >= leap for leap in _LEAPS_GPS))
+    return moment.strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def gps_now() -> float:
+    return gps_from_utc(datetime.fromtimestamp(time.time(), UTC))
+
+
+def parse_time(text: str) -> float:
+    """GPS seconds from GPS seconds or ISO 8601, which is UTC unless it has an offset."""
+    try:
+        gps = float(text)
+    except ValueError:
+        try:
+            moment = datetime.fromisoformat(text.strip())
+            gps = gps_from_utc(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+        except (ValueError, OverflowError):
+            raise ValueError(f"{text!r} is neither GPS seconds nor an ISO 8601 time") from None
+    if not 0 <= gps <= LATEST_GPS:
+        raise ValueError(f"{text!r} is outside GPS 0 to {LATEST_GPS}")
+    return gps

@@ -1,0 +1,1 @@
+"""REST routes, metrics, the dashboard and the report."""

@@ -1,0 +1,109 @@
+"""The web application."""
+
+import logging
+import sqlite3
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from sgwmon import __version__
+from sgwmon.errors import SgwmonError
+from sgwmon.live.recorder import Recorder
+from sgwmon.settings.table import Settings
+from sgwmon.web import actions, diagnostics, results
+from sgwmon.web.assets import STATIC, plotly_script
+from sgwmon.web.context import Context
+from sgwmon.web.metrics import MonitorCollector
+
+LARGEST_BODY = 16 * 1024
+_PAGE_HEADERS = {
+    # Plotly sets inline styles and draws heat maps as data URLs.
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:",
+    "Cache-Control": "no-cache",
+}
+
+logger = logging.getLogger(__name__)
+
+
+class BodyLimit:
+    """Refuses a large body from its headers, before any of it is read."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers = dict(scope.get("headers", ()))
+        answer = self._app
+        if b"transfer-encoding" in headers or int(headers.get(b"content-length", 0)) > LARGEST_BODY:
+            detail = f"a request body needs a Content-Length of at most {LARGEST_BODY} bytes"
+            answer = JSONResponse({"detail": detail}, 413, {"Connection": "close"})
+        await answer(scope, receive, send)
+
+
+def _printable(part: object) -> object:
+    return part.encode(errors="replace").decode() if isinstance(part, str) else part
+
+
+async def _invalid(request: Request, error: Exception) -> Response:
+    """FastAPI's own answer repeats the input, which fails for NaN and for text that is not Unicode."""
+    assert isinstance(error, RequestValidationError)
+    problems = [
+        {"type": each["type"], "loc": list(map(_printable, each["loc"])), "msg": _printable(each["msg"])}
+        for each in error.errors()
+    ]
+    return JSONResponse({"detail": problems}, 422)
+
+
+async def _unavailable(request: Request, error: Exception) -> Response:
+    logger.warning("%s failed: %s", request.url.path, error)
+    return JSONResponse({"detail": str(error)}, 503)
+
+
+def create_app(recorder: Recorder, settings: Settings) -> FastAPI:
+    app = FastAPIOffline(title="sgwmon", version=__version__, redoc_url=None)
+    app.state.context = context = Context(recorder, settings)
+    app.add_middleware(BodyLimit)
+    app.add_exception_handler(RequestValidationError, _invalid)
+    for kind in (SgwmonError, sqlite3.Error):
+        app.add_exception_handler(kind, _unavailable)
+    for router in (results.router, diagnostics.router, actions.records, actions.actions):
+        app.include_router(router)
+    registry = CollectorRegistry()
+    registry.register(MonitorCollector(context))
+    ProcessCollector(registry=registry)
+
+    @app.get("/metrics", tags=["service"], response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+    def metrics() -> Response:
+        """Prometheus text."""
+        return Response(generate_latest(registry), media_type="text/plain; version=0.0.4; charset=utf-8")
+
+    @app.get("/healthz", tags=["service"], responses={503: {"description": "It does not work"}})
+    async def healthz(response: Response) -> dict[str, str]:
+        """200 while the process works."""
+        problem = recorder.vitals.problem
+        response.status_code = 503 if problem else 200
+        return {"status": problem or "ok"}
+
+    @app.get("/readyz", tags=["service"], responses={503: {"description": "It is waiting"}})
+    async def readyz(response: Response) -> dict[str, str]:
+        """200 once the source is connected and subscribed."""
+        vitals = recorder.vitals
+        trouble = vitals.problem or (vitals.waiting_for and f"waiting for {vitals.waiting_for}")
+        response.status_code = 503 if trouble else 200
+        return {"status": trouble or "ready"}
+
+    @app.get("/", include_in_schema=False)
+    async def dashboard() -> Response:
+        return FileResponse(STATIC / "dashboard.html", headers=_PAGE_HEADERS)
+
+    @app.get("/plotly.min.js", include_in_schema=False)
+    async def plotly() -> Response:
+        return FileResponse(plotly_script(), headers={"Cache-Control": "max-age=86400"})
+
+    app.mount("/static", StaticFiles(directory=STATIC))
+    return app

@@ -1,0 +1,134 @@
+"""Routes for the status and for history."""
+
+import csv
+import io
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, fields
+from itertools import islice
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import StreamingResponse
+
+from sgwmon.alerts.alert import Alert
+from sgwmon.correlation.estimates import Estimate
+from sgwmon.errors import UsageError
+from sgwmon.monitor.ledger import excluded
+from sgwmon.monitor.status import IntervalStatus, Labelled, Status
+from sgwmon.store.history import History, SpanEstimate, Thinned
+from sgwmon.timescale import utc_text
+from sgwmon.web.context import Context, ContextOf, as_json, bad_parameter
+from sgwmon.web.queries import HistoryQuery, PageQuery, RunQuery, SpanQuery
+
+router = APIRouter(prefix="/api/v1", tags=["results"])
+
+
+@dataclass(frozen=True)
+class IntervalPage(Labelled):
+    intervals: list[IntervalStatus]
+    next: str | None
+
+
+@dataclass(frozen=True)
+class AlertList(Labelled):
+    alerts: list[Alert]
+
+
+def _history(context: Context, query: SpanQuery, combinable: bool = False) -> tuple[History, list[str]]:
+    snapshot = context.snapshot(query.run)
+    baselines = context.baselines(snapshot, query.baseline, combinable)
+    history = History(context.recorder.database, snapshot, *query.span)
+    if not isinstance(query, PageQuery):
+        try:
+            history.check_size(baselines)
+        except UsageError as error:
+            raise bad_parameter("start", str(error)) from None
+    return history, baselines
+
+
+@router.get("/status", response_model=Status)
+def status(context: ContextOf, query: Annotated[RunQuery, Query()]) -> Response:
+    """Estimates, variance ratios, the detectors' states and the alerts that fire or lately did."""
+    return as_json(context.status(query.run))
+
+
+@router.get("/intervals", response_model=IntervalPage)
+def intervals(context: ContextOf, request: Request, query: Annotated[PageQuery, Query()]) -> Response:
+    """The estimates of each minute, oldest first."""
+    history, (baseline,) = _history(context, query)
+    snapshot = history.snapshot
+    found = list(islice(history.intervals(baseline), query.limit + 1))
+    following = None
+    if len(found) > query.limit:
+        following = str(request.url.include_query_params(start=found.pop().gps, run=snapshot.run))
+    page = [snapshot.interval_status(baseline, interval) for interval in found]
+    return as_json(IntervalPage(**snapshot.labels, intervals=page, next=following))
+
+
+@router.get("/estimate", response_model=SpanEstimate)
+def estimate(context: ContextOf, query: Annotated[SpanQuery, Query()]) -> Response:
+    """The estimates over a span, without what is excluded. The baseline may be `combined`."""
+    history, baselines = _history(context, query, combinable=True)
+    return context.cached(history.snapshot, ("estimate", query), lambda: history.estimate(baselines))
+
+
+@router.get("/history", response_model=Thinned)
+def thinned_history(context: ContextOf, query: Annotated[HistoryQuery, Query()]) -> Response:
+    """Ω and the variance ratio against time, in at most `points` steps. The baseline may be `combined`."""
+    history, baselines = _history(context, query, combinable=True)
+    choices = (query.statistic, query.alpha, query.time_scale, query.points)
+    return context.cached(history.snapshot, ("history", query), lambda: history.thinned(baselines, *choices))
+
+
+@router.get("/alerts", response_model=AlertList)
+def alerts(context: ContextOf, query: Annotated[SpanQuery, Query()]) -> Response:
+    """Every alert that fired at some time in the span; by default, of every baseline."""
+    snapshot, (start, end) = context.snapshot(query.run), query.span
+    baselines = context.baselines(snapshot, query.baseline or "combined", combinable=True)
+    found = [
+        alert
+        for alert in snapshot.alerts
+        if alert.baseline in baselines and alert.since_gps < end and (alert.until_gps or start) >= start
+    ]
+    return as_json(AlertList(**snapshot.labels, alerts=found))
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")) else cell
+
+
+def _csv_rows(history: History, baselines: list[str]) -> Iterator[list[Any]]:
+    snapshot = history.snapshot
+    yield [
+        *snapshot.labels,
+        *("baseline", "gps", "utc", "live_seconds"),
+        *(field.name for field in fields(Estimate)),
+        *("excluded", "exclusion_reason"),
+    ]
+    for baseline in baselines:
+        for interval in history.intervals(baseline):
+            status = snapshot.interval_status(baseline, interval)
+            spans = snapshot.exclusions if status.excluded else ()
+            reason = _as_text("; ".join(span.reason for span in spans if excluded((span,), baseline, interval.gps)))
+            head = [*snapshot.labels.values(), baseline, interval.gps, utc_text(interval.gps), interval.live_seconds]
+            for each in status.estimates:
+                yield [*head, *astuple(each), status.excluded, reason]
+
+
+@router.get("/intervals.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+def intervals_csv(context: ContextOf, query: Annotated[SpanQuery, Query()]) -> Response:
+    """A row for each minute and estimate. With the baseline `combined`, the rows of every baseline."""
+    history, baselines = _history(context, query, combinable=True)
+    rows = _csv_rows(history, baselines)
+
+    def chunks() -> Iterator[str]:
+        while chunk := list(islice(rows, 1000)):
+            text = io.StringIO()
+            csv.writer(text).writerows(chunk)
+            yield text.getvalue()
+
+    name = f"sgwmon-run{history.snapshot.run}-{'-'.join(baselines)}.csv"
+    return StreamingResponse(
+        chunks(), media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}"'}
+    )
