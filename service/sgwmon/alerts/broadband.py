@@ -61,6 +61,10 @@ class BroadbandWatch:
     alert: Alert | None = None
     quiet: int = 0
 
+    @property
+    def learning(self) -> bool:
+        return self.reference_intervals < REFERENCE.start
+
     def step(self, baseline: str, gps: int, bands: np.ndarray, thresholds: Thresholds) -> list[Alert]:
         """The alerts that fire or resolve with the interval that ends at `gps`."""
         self.window.append(bands[:, _USED])
@@ -69,7 +73,7 @@ class BroadbandWatch:
             if self.alert is None and not self.accepted and self.reference_intervals < REFERENCE.stop:
                 self.reference = self.reference + oldest
                 self.reference_intervals += 1
-        if self.reference_intervals < REFERENCE.start:
+        if self.learning:
             return []
         # No correlation at all is always normal, so noise that goes away raises nothing.
         levels = [None, self.reference, *self.accepted]

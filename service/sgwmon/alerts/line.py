@@ -50,6 +50,10 @@ class LineWatch:
     normal: list[Level] = field(default_factory=list)
     firing: list[FiringLine] = field(default_factory=list)
 
+    @property
+    def learning(self) -> bool:
+        return self.intervals < LEARNING.stop
+
     def step(self, baseline: str, gps: int, evidence: Evidence, thresholds: Thresholds) -> list[Alert]:
         """The alerts that fire or resolve with the interval that ends at `gps`."""
         if evidence.lines is None:
@@ -57,7 +61,7 @@ class LineWatch:
         self.intervals += 1
         if self.intervals in LEARNING:
             self.normal.append(Level(evidence.lines, evidence.shared[-1]))
-        if self.intervals < LEARNING.stop:
+        if self.learning:
             return []
         seen = sorted((line for window in evidence.shared for line in window), key=_power, reverse=True)
         changed = self._follow(gps, seen, thresholds)
@@ -135,7 +139,7 @@ class LineWatch:
         change = f"has grown to {growth:.1f} times its usual power" if parts else "has appeared"
         summary = (
             f"A line at {frequency:g} Hz {change} in both {' and '.join(pair(baseline))}, with "
-            f"{math.sqrt(line.first.share * line.second.share):.0%} of the {layer.f_low}–{layer.f_high} Hz band. "
+            f"{math.sqrt(line.first.share * line.second.share):.0%} of the {layer.f_low}–{layer.f_high} Hz band so far. "
             "Look for equipment that changed at both sites; if the line must stay, accept its level."
         )
         return fire(baseline, gps, (layer.f_low, layer.f_high), frequency, growth, significance, summary)

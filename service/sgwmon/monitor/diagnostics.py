@@ -15,7 +15,7 @@ from sgwmon.monitor.snapshot import BaselineView, Snapshot
 from sgwmon.monitor.status import Labelled
 from sgwmon.names import ALPHAS, STATISTICS, VIEWS, pair
 
-_ACF_BINS_PER_SECOND = 8
+_ACF_BINS_PER_SECOND = 4
 _LONGEST_LAG = 0.25
 _OMEGA_BINS_PER_LAYER = 16
 _SURE_LINE = 5.0  # σ; a weaker peak at one site alone is often noise

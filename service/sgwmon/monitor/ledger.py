@@ -63,6 +63,10 @@ class Account:
     lines: LineWatch = field(default_factory=LineWatch)
     broadband: BroadbandWatch = field(default_factory=BroadbandWatch)
 
+    @property
+    def learning(self) -> bool:
+        return self.lines.learning or self.broadband.learning
+
 
 @dataclass
 class Unsaved:

@@ -46,6 +46,7 @@ class BaselineView:
     name: str
     closed: Balance
     closed_totals: Totals | None
+    learning: bool
     exclusions: tuple[Exclusion, ...]
     read_tail: Callable[[], BaselineTail]
 
@@ -109,7 +110,7 @@ class Snapshot:
                 and view.read_tail is tail.baselines[name]
                 and view.exclusions is ledger.exclusions
             ):
-                view = BaselineView(name, account.balance, account.totals, ledger.exclusions, tail.baselines[name])
+                view = BaselineView(name, account.balance, account.totals, account.learning, ledger.exclusions, tail.baselines[name])
             views[name] = view
         alerts = tuple(sorted(ledger.alerts.values(), key=lambda alert: (alert.since_gps, alert.id)))
         return cls(ledger.run, bool(ledger.simulated), ledger.analysis, views, tail, alerts, ledger.exclusions)
@@ -168,6 +169,7 @@ class Snapshot:
             name=view.name,
             state=state,
             suspect=any((alert.baseline, alert.kind, alert.state) == suspect for alert in self.alerts),
+            learning=view.learning,
             gps=None if balance.live_until is None else float(balance.live_until),
             live_seconds=float(balance.live_seconds),
             excluded_seconds=float(balance.excluded_seconds),

@@ -44,6 +44,8 @@ class BaselineStatus:
     name: str
     state: State
     suspect: bool
+    learning: bool
+    """Whether the alerts are still learning what is normal, and so cannot fire yet."""
     gps: float | None
     live_seconds: float
     excluded_seconds: float

@@ -2,7 +2,7 @@
 
 from sgwmon.simulation.scenario import Line, Scenario
 
-HISTORY = 11 * 60
+HISTORY = 13 * 60
 """Seconds that are there at the start: enough for the alerts to know what is normal."""
 
 SPEED = 15
@@ -11,7 +11,7 @@ SPEED = 15
 NEW_LINE = Line(41.25, 0.08, wander=0.005, start=HISTORY + 45 * SPEED)
 
 STORY = Scenario(
-    omega=3e-6,
+    omega=1.4e-6,
     glitches_per_minute=0.5,
     lines=(Line(60, 0.12, wander=0.01), Line(35.9, 0.05, detectors=("H1",)), NEW_LINE),
 )

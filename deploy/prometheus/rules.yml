@@ -1,0 +1,52 @@
+groups:
+  - name: sgwmon
+    rules:
+      # The monitor has already judged the growth, so there is no wait.
+      # The minute of memory keeps a restart from resolving the alert and firing it again.
+      - alert: CorrelatedNoiseGrowth
+        expr: max_over_time(sgwmon_alert_firing[1m]) == 1
+        labels:
+          severity: page
+        annotations:
+          summary: >-
+            {{ $labels.baseline }}: {{ if $labels.frequency }}a shared line at {{ $labels.frequency }} Hz
+            has grown{{ else }}new broadband correlation makes Omega suspect{{ end }},
+            in {{ $labels.band }} Hz
+            {{- if query (printf "sgwmon_time_shift_seconds{instance='%s'} != 0" $labels.instance) }} (time-shifted){{ end }}
+            {{- if query (printf "sgwmon_simulated{instance='%s'} == 1" $labels.instance) }} (simulated){{ end }}
+          runbook: docs/runbook.md#correlated-noise-growth
+
+      - alert: StrainStale
+        expr: sgwmon_data_age_seconds > 120
+        labels:
+          severity: page
+        annotations:
+          summary: 'No strain from {{ $labels.detector }} for {{ printf "%.0f" $value }} s'
+          runbook: docs/runbook.md#strain-stale
+
+      # Duplicates are normal: the broker redelivers after every reconnection.
+      - alert: BlocksRejected
+        expr: increase(sgwmon_blocks_rejected_total{reason!="duplicate"}[10m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Blocks are being refused: {{ $labels.reason }}"
+          runbook: docs/runbook.md#blocks-rejected
+
+      - alert: MonitorDown
+        expr: up{job="sgwmon"} == 0 or absent(up{job="sgwmon"})
+        for: 1m
+        labels:
+          severity: page
+        annotations:
+          summary: The monitor does not answer, so correlated noise is not being watched
+          runbook: docs/runbook.md#monitor-down
+
+      - alert: StorageFailing
+        expr: sgwmon_storage_failing == 1
+        for: 1m
+        labels:
+          severity: page
+        annotations:
+          summary: The monitor cannot write its state, and takes no strain
+          runbook: docs/runbook.md#storage-failing

@@ -1,0 +1,162 @@
+// Polls the service and keeps the page current.
+"use strict";
+
+const POLL_MS = 2000;
+const PLOT_MS = 6000;
+const LOST_MS = 7000;
+const byId = (id) => document.getElementById(id);
+const controls = Object.fromEntries([...document.querySelectorAll("#controls select")].map((each) => [each.name, each]));
+const storedRun = new URLSearchParams(location.search).get("run");
+let heardAt = Date.now();
+let plotted = { at: 0, what: "" };
+let latest = 0;
+let refusal = "";
+
+function route(path, query = {}) {
+  const given = Object.entries({ ...query, run: storedRun }).filter(([, value]) => value !== null && value !== undefined);
+  return `api/v1/${path}?${new URLSearchParams(given)}`;
+}
+
+async function get(path, query, patience = 30000) {
+  const response = await fetch(route(path, query), { cache: "no-store", signal: AbortSignal.timeout(patience) });
+  if (response.ok) return response.json();
+  const { detail } = await response.json();
+  refusal = detail[0].msg ?? detail;
+  throw new Error(refusal);
+}
+
+function chooseFromUrl() {
+  for (const [name, value] of new URLSearchParams(location.search)) {
+    if ([...(controls[name]?.options ?? [])].some((option) => option.value === value)) controls[name].value = value;
+  }
+}
+
+function offerBaselines(status) {
+  const names = status.baselines.map((each) => each.name);
+  if (names.length > 1) names.unshift("combined");
+  if (names.join() !== [...controls.baseline.options].map((option) => option.value).join()) {
+    controls.baseline.replaceChildren(...names.map((name) => new Option(name)));
+    chooseFromUrl();
+  }
+}
+
+function currentChoice(status) {
+  const choice = Object.fromEntries(Object.entries(controls).map(([name, select]) => [name, select.value]));
+  const baselines = status.baselines.filter((each) => ["combined", each.name].includes(choice.baseline));
+  const gps = Math.max(0, ...baselines.map((each) => each.gps ?? 0)) || null;
+  const start = choice.span === "all" || !gps ? null : Math.max(0, Math.ceil((gps - choice.span) / 60) * 60);
+  return { ...choice, baselines, gps, start, whole: choice.baseline === "combined" ? status.combined : baselines[0] };
+}
+
+const pick = (estimates, choice) =>
+  estimates.find((each) => each.statistic === choice.statistic && Math.abs(each.alpha - choice.alpha) < 0.01);
+
+function showVerdict([level, verdict, detail], old) {
+  byId("banner").className = level;
+  byId("verdict").textContent = verdict;
+  byId("detail").textContent = detail;
+  document.title = `${verdict} · sgwmon`;
+  document.body.classList.toggle("old", old);
+}
+
+function showStatus(status, choice, inSpan) {
+  const estimate = pick((inSpan ?? choice.whole).estimates, choice);
+  const day = pick(choice.whole.day_sensitivity, choice);
+  const live = inSpan?.live_seconds ?? choice.baselines.reduce((sum, each) => sum + each.live_seconds, 0);
+  const texts = {
+    run: `run ${status.run}`,
+    shifted: `TIME-SHIFTED BY ${status.time_shift} s: NOT A MEASUREMENT`,
+    omega: estimate && withError(estimate.omega, estimate.sigma),
+    snr: estimate && minus(estimate.snr.toFixed(2)),
+    limit: estimate && scientific(estimate.upper_limit_95),
+    live: duration(live) + (choice.baselines.length > 1 ? " in all" : ""),
+    sensitivity: day && scientific(day.sigma),
+    gps: choice.gps,
+    utc: choice.gps && utc(choice.gps),
+  };
+  for (const [id, text] of Object.entries(texts)) byId(id).textContent = text ?? "–";
+  byId("simulated").hidden = !status.simulated;
+  byId("shifted").hidden = !status.time_shift;
+  byId("suspect").hidden = !choice.baselines.some((each) => each.suspect);
+  byId("csv").href = route("intervals.csv", { baseline: choice.baseline, start: choice.start });
+  byId("detectors").replaceChildren(...status.detectors.map(({ name, state, data_age_seconds: age }) =>
+    element("div", {}, element("strong", {}, name), age === null ? " stored" : ` ${DETECTOR_STATES[state]}, ${duration(age)}`)));
+  showVerdict(verdictOf(status), Boolean(status.problem) || choice.baselines.every((each) => each.state === "stale"));
+}
+
+async function showPlots(status, choice) {
+  const { statistic, alpha, start } = choice;
+  const baseline = choice.baselines[0];
+  const [history, layers, spectra, alerts, exclusions, ...lines] = await Promise.all([
+    get("history", { baseline: choice.baseline, statistic, alpha, start }),
+    get("diagnostics/layers", { baseline: baseline.name, statistic, alpha }),
+    get("diagnostics/spectra"),
+    get("alerts", { start }),
+    get("exclusions"),
+    ...choice.baselines.map((each) => get("diagnostics/lines", { baseline: each.name })),
+  ]);
+  const layer = layers.layers.find((each) => each.f_low === Number(choice.band));
+  const span = choice.span === "600" ? "recent" : "total";
+  const scope = `${baseline.name}, ${controls.band.selectedOptions[0].text}`;
+  byId("ratio-scope").textContent = `${scope}, ${span === "recent" ? "last 10 min" : "whole run"}`;
+  for (const title of document.querySelectorAll(".layer-scope")) title.textContent = `${scope}, whole run`;
+  for (const plot of document.querySelectorAll(".plot")) plot.dataset.choice = location.search;
+  showAlerts(alerts.alerts);
+  showExclusions(exclusions.exclusions);
+  await Promise.all([
+    plotRunningOmega(byId("running"), history),
+    plotRatioMap(byId("map"), history),
+    plotSpectra(byId("spectra"), spectra.detectors, lines.flatMap((each) => each.shared)),
+    plotRatioScales(byId("scales"), baseline.variance_ratios, Number(choice.band), span),
+    plotAutocorrelation(byId("acf"), layer),
+    plotLagged(byId("lagged"), layer, pick(baseline.estimates, choice)?.omega ?? 0),
+  ]);
+}
+
+async function refresh() {
+  const mine = ++latest;
+  try {
+    const status = await get("status", {}, LOST_MS);
+    offerBaselines(status);
+    const choice = currentChoice(status);
+    const inSpan = choice.start === null ? null : await get("estimate", { baseline: choice.baseline, start: choice.start });
+    if (mine !== latest) return;
+    [heardAt, refusal] = [Date.now(), ""];
+    showStatus(status, choice, inSpan);
+    const what = JSON.stringify([location.search, status.run, status.alerts.map((alert) => alert.id + alert.state)]);
+    if (what !== plotted.what || Date.now() - plotted.at > PLOT_MS) {
+      // Not awaited: a slow plot must not hold up the verdict.
+      plotted = { at: Infinity, what };
+      showPlots(status, choice).catch(console.warn).finally(() => { plotted.at = Date.now(); });
+    }
+  } catch (error) {
+    console.warn(error); // the watchdog below tells the operator
+  }
+}
+
+function watchConnection() {
+  const silence = Date.now() - heardAt;
+  if (silence < LOST_MS) return;
+  const detail = `The monitor has not answered for ${duration(silence / 1000)}. These numbers are stale. ${refusal}`;
+  showVerdict(["stale", "✕ NO CONNECTION", detail], true);
+  byId("detectors").textContent = "? unknown";
+}
+
+async function poll() {
+  await refresh();
+  setTimeout(poll, POLL_MS);
+}
+
+byId("controls").addEventListener("change", () => {
+  const query = new URLSearchParams(location.search);
+  for (const [name, select] of Object.entries(controls)) query.set(name, select.value);
+  history.replaceState(null, "", `?${query}`);
+  refresh();
+});
+document.addEventListener("acted", () => {
+  plotted.what = "";
+  refresh();
+});
+chooseFromUrl();
+poll();
+setInterval(watchConnection, 1000);

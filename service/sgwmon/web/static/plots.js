@@ -1,0 +1,142 @@
+// The plots that the dashboard and the report share. Curves differ in dash or marker as well as in colour.
+"use strict";
+
+const COLOURS = ["#56b4e9", "#e69f00", "#3fd0a4", "#e08bc0", "#f0e442"];
+const DASHES = ["solid", "dot", "dash", "dashdot"];
+const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x"];
+const TEXT = "#e9eef5";
+const GRID = "#2c3645";
+
+function draw(target, traces, xaxis, yaxis, extra = {}) {
+  const size = 0.85 * parseFloat(getComputedStyle(document.documentElement).fontSize);
+  const axis = (options) => ({
+    gridcolor: GRID, zerolinecolor: "#66758c", automargin: true, exponentformat: "power",
+    ...options, title: { text: options.title, standoff: 6 },
+  });
+  const empty = !traces.some((trace) => trace.x.length);
+  const notice = { text: "No data yet", showarrow: false, xref: "paper", yref: "paper", x: 0.5, y: 0.5 };
+  const layout = {
+    paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)", font: { color: TEXT, size },
+    margin: { l: 10, r: 10, t: 10, b: 10 }, uirevision: target.dataset.choice ?? "fixed",
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    // On a touch screen a drag must scroll the page.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    xaxis: axis({ ...xaxis, visible: !empty }), yaxis: axis({ ...yaxis, visible: !empty }),
+    ...(empty ? { annotations: [notice] } : extra),
+  };
+  return Plotly.react(target, empty ? [] : traces, layout, { displayModeBar: false, responsive: true });
+}
+
+const curve = (name, x, y, index, line = {}) => ({
+  name, x, y, mode: "lines", line: { color: COLOURS[index], dash: DASHES[index], width: 2, ...line },
+});
+const points = (name, x, y, errors) => ({
+  name, x, y, mode: "markers", marker: { color: COLOURS[0] }, error_y: { type: "data", array: errors, width: 0 },
+});
+const frequencyAxis = { title: "Frequency (Hz)", type: "log", tickvals: [20, 30, 50, 100, 200, 400] };
+const timeAxis = { title: "UTC", type: "date" };
+
+function plotRunningOmega(target, history) {
+  const time = history.gps.map((gps) => utc(gps + history.step_seconds));
+  const edge = (sign) => history.running_omega.map((omega, at) => omega + sign * history.running_sigma[at]);
+  const band = { x: time, mode: "lines", line: { width: 0 }, hoverinfo: "skip" };
+  const running = curve("Ω so far", time, history.running_omega, 0);
+  if (time.length < 4) Object.assign(running, points(running.name, time, running.y, history.running_sigma));
+  const traces = [
+    { ...band, y: edge(-1), showlegend: false },
+    { ...band, y: edge(1), name: "±1σ", fill: "tonexty", fillcolor: "rgba(86,180,233,0.28)" },
+    running,
+  ];
+  return draw(target, traces, timeAxis, { title: "Ω", rangemode: "tozero" });
+}
+
+function plotRatioMap(target, history) {
+  const bands = history.variance_ratios.filter((band) => band.view === "raw");
+  // An empty column after each break keeps a cell from spreading across the gap.
+  const columns = history.gps.flatMap((gps, at) => {
+    const [next, step] = [history.gps[at + 1], history.step_seconds];
+    const blanks = next > gps + step ? [...new Set([gps + step, next - step])] : [];
+    return [[gps, at], ...blanks.map((blank) => [blank, null])];
+  });
+  const values = bands.map((band) => columns.map(([, at]) => (at === null ? null : band.values[at])));
+  const top = Math.max(2, ...bands.flatMap((band) => band.values));
+  const ticks = (top > 30 ? [1, 3, 10, 30, 100, 300, 1000] : [1, 1.5, 2, 3, 5, 10, 20]).filter((tick) => tick <= top);
+  const edges = [...columns.map(([gps]) => gps), ...history.gps.slice(-1).map((gps) => gps + history.step_seconds)];
+  const map = {
+    type: "heatmap", x: edges.map(utc), y: bands.map(bandName), ygap: 2,
+    z: values.map((row) => row.map((value) => (value === null ? null : Math.log10(Math.max(value, 1))))),
+    customdata: values, hovertemplate: "%{x}<br>%{y} Hz: v = %{customdata:.2f}<extra></extra>", hoverongaps: false,
+    colorscale: "Cividis", zmin: 0, zmax: Math.log10(top),
+    colorbar: { tickvals: ticks.map(Math.log10), ticktext: ticks.map(String), thickness: 14, title: { text: "v" } },
+  };
+  return draw(target, [map], { ...timeAxis, showgrid: false }, { title: "Band (Hz)", type: "category", showgrid: false });
+}
+
+function plotRatioScales(target, ratios, low, span) {
+  const traces = ["raw", "cleaned"].map((view, index) => {
+    const own = ratios.filter((r) => r.f_low === low && r.view === view && r.span === span && r.estimator === "product");
+    return {
+      ...curve(view, own.map((r) => r.time_scale), own.map((r) => r.value), 1 - index),
+      mode: "lines+markers", marker: { symbol: SYMBOLS[1 - index], size: 8 },
+      error_y: { type: "data", array: own.map((r) => r.error) },
+    };
+  });
+  const scale = { title: "Time scale T<sub>s</sub> (s)", type: "log", tickvals: [1, 2, 4, 8, 16, 32, 64] };
+  return draw(target, traces, scale, { title: "Variance ratio v", rangemode: "tozero" });
+}
+
+function plotAutocorrelation(target, layer) {
+  const views = layer?.autocorrelation ?? [];
+  const traces = [
+    ...views.map((each, index) => ({
+      name: `${each.view}, direct`, x: each.lag, y: each.direct, mode: "markers", opacity: 0.45,
+      marker: { color: COLOURS[1 - index], symbol: SYMBOLS[1 - index], size: 3 },
+    })),
+    ...views.map((each, index) => curve(each.view, each.lag, each.product, 1 - index)),
+  ];
+  return draw(target, traces, { title: "Lag (s)" }, { title: "a(τ)", exponentformat: "none" });
+}
+
+function plotLagged(target, layer, omega) {
+  const { lag = [], rho = [], error, per_unit_omega: shape = [] } = layer?.lagged ?? {};
+  const milliseconds = lag.map((seconds) => 1000 * seconds);
+  const traces = [
+    points("measured", milliseconds, rho, rho.map(() => error)),
+    curve("a background of this Ω", milliseconds, shape.map((value) => value * omega), 1),
+  ];
+  return draw(target, traces, { title: "Lag (ms)" }, { title: "ρ(τ)", exponentformat: "none" });
+}
+
+function plotSpectra(target, detectors, sharedLines, key = "amplitude") {
+  const traces = detectors.map((each, index) => curve(each.name, each.frequency, each[key], index, { width: 1.3 }));
+  if (sharedLines.length && detectors.length) {
+    const peak = (frequency) => Math.max(...detectors.map((each) =>
+      each[key][Math.round((frequency - each.frequency[0]) / (each.frequency[1] - each.frequency[0]))] ?? 0));
+    const frequencies = sharedLines.map((line) => line.frequency);
+    traces.push({
+      name: "shared line", x: frequencies, y: frequencies.map((frequency) => 1.5 * peak(frequency)),
+      mode: frequencies.length > 8 ? "markers" : "markers+text", text: frequencies.map((each) => each.toFixed(2)),
+      textposition: "top center", marker: { symbol: "triangle-down", size: 11, color: TEXT },
+    });
+  }
+  return draw(target, traces, frequencyAxis, { title: "Strain / √Hz", type: "log", dtick: 1 });
+}
+
+function plotOmegaSpectrum(target, spectrum) {
+  // Where the overlap vanishes the error is huge, and such bins would hide the others.
+  const largest = 12 * Math.min(...spectrum.sigma);
+  const useful = (values) => values.filter((_, at) => spectrum.sigma[at] < largest);
+  const trace = points("Ω(f)", useful(spectrum.frequency), useful(spectrum.omega), useful(spectrum.sigma));
+  return draw(target, [trace], frequencyAxis, { title: "Ω(f)" });
+}
+
+function plotCoherence(target, coherence) {
+  const ends = [coherence.frequency[0], coherence.frequency.at(-1)];
+  const level = coherence.noise_level;
+  const traces = [
+    curve("coherence", coherence.frequency, coherence.coherence, 0, { width: 1 }),
+    curve("mean of independent noise", ends, [level, level], 1),
+  ];
+  const range = [Math.log10(level) - 1, 0];
+  return draw(target, traces, frequencyAxis, { title: "Squared coherence", type: "log", dtick: 1, range });
+}
