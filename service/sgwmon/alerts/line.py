@@ -13,8 +13,10 @@ from sgwmon.physics.limits import snr_for
 LEARNING = range(5, 11)
 """The intervals of a run whose lines count as normal. Earlier ones have too little spectrum behind them."""
 
-# The likeliest false alarm is noise at one site under a real line of the other. A detector has about this many.
-_ONE_SITE_LINES = 20
+# The likeliest false alarm is noise at one site on a real line of the other. Such lines fill about this many bins.
+_ONE_SITE_BINS = 20
+# Off such a line's centre, or far weaker than it, noise has many more chances, so it must be this many σ higher.
+_UNLIKE_MARGIN = 1.5
 _UNSEEN_SHARE = 0.005  # a line this weak may have been there unseen
 _PART_GROWTH = 1.1
 _SPLATTER = 0.1  # Hz; a line that switches on spreads power this far, falling as the square of the distance
@@ -27,6 +29,10 @@ def _near(frequency: float, other: Line) -> bool:
 
 def _power(line: SharedLine) -> float:
     return math.sqrt(line.first.power * line.second.power)
+
+
+def _alike(one: Line, two: Line) -> bool:
+    return abs(one.frequency - two.frequency) < 0.05 and 1 / 4 < one.share / two.share < 4
 
 
 @dataclass(frozen=True)
@@ -114,7 +120,8 @@ class LineWatch:
 
     def _judge(self, baseline: str, gps: int, line: SharedLine, thresholds: Thresholds) -> Alert | None:
         sites = (line.first, line.second)
-        needed = snr_for(thresholds.false_alarms_per_day / CHECKS_PER_DAY / _ONE_SITE_LINES)
+        needed = snr_for(thresholds.false_alarms_per_day / CHECKS_PER_DAY / _ONE_SITE_BINS)
+        needed += 0 if _alike(*sites) else _UNLIKE_MARGIN
         growth = self._growth(line)
         # The scatter of the growth about 1, if the line had stayed at its normal power.
         normal = [self._normal_power(site, detector) for detector, site in enumerate(sites)]

@@ -110,7 +110,9 @@ class Snapshot:
                 and view.read_tail is tail.baselines[name]
                 and view.exclusions is ledger.exclusions
             ):
-                view = BaselineView(name, account.balance, account.totals, account.learning, ledger.exclusions, tail.baselines[name])
+                view = BaselineView(
+                    name, account.balance, account.totals, account.learning, ledger.exclusions, tail.baselines[name]
+                )
             views[name] = view
         alerts = tuple(sorted(ledger.alerts.values(), key=lambda alert: (alert.since_gps, alert.id)))
         return cls(ledger.run, bool(ledger.simulated), ledger.analysis, views, tail, alerts, ledger.exclusions)
