@@ -62,9 +62,8 @@ def main() -> None:
                 waits, lags = asyncio.run(crowd(service.url))
                 print(f"With {DASHBOARDS} dashboards: {process.cpu_percent():.0f}% of a core;", end=" ")
                 print(f"the numbers end at most {max(lags):.1f} s before the newest strain;", end=" ")
-                print(
-                    f"/api/v1/status takes {1e3 * np.median(waits):.0f} ms, 99% under {1e3 * np.percentile(waits, 99):.0f} ms."
-                )
+                typical, slow = 1e3 * np.percentile(waits, [50, 99])
+                print(f"/api/v1/status takes {typical:.0f} ms, 99% under {slow:.0f} ms.")
             journal = sum(path.stat().st_size for path in (folder / "state" / "journal").iterdir())
             service.stop(9)
             start = time.perf_counter()

@@ -48,9 +48,9 @@ def correlations(noise: Noise, snr: float, rows: int) -> np.ndarray:
 
 def table_one(variance: float, rows: int) -> tuple[float, float]:
     """P and A of equation 4.24 for white noise, both 1 for the Gaussian core alone."""
-    scored = score(with_tails(variance)(np.random.default_rng(0), (rows, 2048)).astype(np.float32))
-    power = np.mean(scored.rms**2)
-    efficiency = scored.response[:, 0].mean() ** 2 * power
+    noise = with_tails(variance)(np.random.default_rng(0), (rows, 2048))
+    power = np.mean(noise**2)
+    efficiency = score(noise.astype(np.float32)).response[:, 0].mean() ** 2 * power
     return power, power / np.sqrt(power * efficiency) * np.sqrt(2 / np.pi)
 
 
@@ -60,7 +60,7 @@ def amplitude_with_bursts(seed: int) -> tuple[float, float]:
     time = np.arange(len(blocks[0].samples)) / 1024
     envelope = np.exp(-(((time % 30 - 9) / 0.1) ** 2))
     # White noise at the level of the shot noise, so that the bursts are not just the seismic wall.
-    burst = 30 * envelope * 4e-24 * np.sqrt(512) * np.random.default_rng(seed).normal(size=len(time))
+    burst = 33 * envelope * 4e-24 * np.sqrt(512) * np.random.default_rng(seed).normal(size=len(time))
     band = (spectrum.FREQUENCY > 64) & (spectrum.FREQUENCY < 448)
     results = []
     for first in (blocks[0], replace(blocks[0], samples=blocks[0].samples + burst)):
@@ -118,7 +118,7 @@ def slices_and_autocorrelation(minutes: int, time_scale: int = 4) -> tuple[float
 def efficiency_by_injection(scenario: Scenario, minutes: int) -> tuple[float, float]:
     """Equation 4.21 with a common signal added to the 32–64 Hz layer, and the efficiency that the weights use."""
     first, second = (
-        _layer_scores(own, 2) * np.array([[stride.rms[MAINS_LAYER.position]] for stride in own])
+        _layer_scores(own, 2) / np.array([[stride.response[2, MAINS_LAYER.position]] for stride in own])
         for own in strides(scenario, minutes)
     )
     random, moved = np.random.default_rng(0), np.zeros(3)

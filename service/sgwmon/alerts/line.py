@@ -146,7 +146,7 @@ class LineWatch:
         change = f"has grown to {growth:.1f} times its usual power" if parts else "has appeared"
         summary = (
             f"A line at {frequency:g} Hz {change} in both {' and '.join(pair(baseline))}, with "
-            f"{math.sqrt(line.first.share * line.second.share):.0%} of the {layer.f_low}–{layer.f_high} Hz band so far. "
-            "Look for equipment that changed at both sites; if the line must stay, accept its level."
+            f"{math.sqrt(line.first.share * line.second.share):.0%} of the {layer.f_low}–{layer.f_high} Hz band "
+            "so far. Look for equipment that changed at both sites; if the line must stay, accept its level."
         )
         return fire(baseline, gps, (layer.f_low, layer.f_high), frequency, growth, significance, summary)

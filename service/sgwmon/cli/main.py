@@ -13,23 +13,7 @@ from sgwmon.settings.table import SPECS
 from sgwmon.tuning import keep_freed_memory
 
 
-def _set_up_process(command: str) -> None:
-    # The matrices are small: more threads only spin.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
-    keep_freed_memory()
-    timed = command in ("serve", "demo", "publish")
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s" if timed else "sgwmon: %(message)s")
-    logging.getLogger("sgwmon").setLevel(logging.INFO)
-    # uvicorn warns of each connection over the limit, and of each malformed request.
-    logging.getLogger("uvicorn").setLevel(logging.ERROR)
-    for stream in (sys.stdout, sys.stderr):
-        if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="backslashreplace")
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    _set_up_process(next(iter(sys.argv[1:] if argv is None else argv), ""))
+def main(argv: Sequence[str]) -> int:
     try:
         arguments = build_parser().parse_args(argv)
         flags = {name: value for name, value in vars(arguments).items() if name in SPECS and value is not None}
@@ -45,3 +29,29 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("sgwmon: interrupted", file=sys.stderr)
         return 1
     return 0
+
+
+def _log_to_stderr(timed: bool) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s" if timed else "sgwmon: %(message)s"))
+    # uvicorn would warn of each connection over the limit, and of each malformed request.
+    for name, level in (("sgwmon", logging.INFO), ("uvicorn", logging.ERROR)):
+        logger = logging.getLogger(name)
+        logger.addHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = False
+
+
+def run_process() -> int:
+    """`main`, with the settings that only a process of our own may have."""
+    # The matrices are small: more threads only spin.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    keep_freed_memory()
+    _log_to_stderr(timed=sys.argv[1:2] in (["serve"], ["demo"], ["publish"]))
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    status = main(sys.argv[1:])
+    if "arrakis" in sys.modules:  # its threads wait for strain, and Python would wait for them
+        os._exit(status)
+    return status

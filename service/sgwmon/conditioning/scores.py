@@ -15,7 +15,6 @@ class Scored:
     """Indexed [stride, statistic, coefficient], with unit variance."""
     response: np.ndarray
     """The mean slope of each score against the coefficient, indexed [stride, statistic]."""
-    rms: np.ndarray
 
 
 def signs(values: np.ndarray) -> np.ndarray:
@@ -67,4 +66,4 @@ def score(coefficients: np.ndarray) -> Scored:
     rank_response = np.sqrt(3 / np.pi) * _relative_density(ordered, count // _RANK_GROUPS, _RANK_GROUPS - 1)
     # A coefficient is part of the row that it is ranked or scaled against, which dulls it a little.
     response = np.stack([sign_response, rank_response * (1 - 0.3 / count), (1 - 1 / count) / rms], axis=-1)
-    return Scored(scores, response, rms)
+    return Scored(scores, response)

@@ -31,7 +31,6 @@ class Stride:
     raw_signs: np.ndarray
     response: np.ndarray
     """Indexed [statistic, layer]."""
-    rms: np.ndarray
     whitener: whitening.Whitener
 
 
@@ -110,9 +109,8 @@ class Stretch:
         raw_signs = signs(np.concatenate([layer[:, 0] for layer in layers], axis=-1))
         scores = np.concatenate([layer.scores for layer in scored], axis=-1)
         response = np.stack([layer.response for layer in scored], axis=-1)
-        rms = np.stack([layer.rms for layer in scored], axis=-1)
         strain = frames[sound, MARGIN * RATE : -MARGIN * RATE]
         return [
-            Stride(times[at], strain[row], scores[row], raw_signs[row], response[row], rms[row], whiteners[at])
+            Stride(times[at], strain[row], scores[row], raw_signs[row], response[row], whiteners[at])
             for row, at in enumerate(sound)
         ]

@@ -34,8 +34,8 @@ class CrossSums(Additive):
     """What a background of Ω = 1 would add to `signs`, indexed [α, cell]."""
     coherence: np.ndarray
     """The linear scores' cross-spectrum (real, imaginary) and two power spectra, not notched."""
-    efficiency: np.ndarray
-    """Live seconds times ε, indexed [statistic, layer]."""
+    slopes: np.ndarray
+    """Σ r₁ r₂ over strides, indexed [statistic, layer]. Over the linear one, it is ε of equation 4.21."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _correlate_layer(
         [weight * measured.real[:, np.newaxis], weight * response * exposure, weight**2 * variance[:, np.newaxis]]
     )
     linear = new[0, _LINEAR].conj() * new[1, _LINEAR]
-    slopes = np.mean([one.response * two.response * one.rms * two.rms for one, two in timeline.new_pairs], axis=0)
+    slopes = np.sum([one.response * two.response for one, two in timeline.new_pairs], axis=0)
     sums = CrossSums(
         layers=terms.sum(axis=-1, keepdims=True),
         cells=terms[:, :, 0],
@@ -111,7 +111,7 @@ def _correlate_layer(
         coherence=_group(
             np.stack([linear.real, linear.imag, *power[:, _LINEAR]]), SPAN // COHERENCE_BINS_PER_HZ
         ).astype(float),
-        efficiency=timeline.live_seconds * slopes[:, layer.position, np.newaxis],
+        slopes=slopes[:, layer.position, np.newaxis],
     )
     rank, unit = measured[_RANK], flat[_RANK]
     bands = np.stack([unit * rank.real, unit * rank.imag, unit**2 * exposure, unit**2 * variance[_RANK]])

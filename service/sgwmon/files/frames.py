@@ -19,6 +19,7 @@ from sgwmon.files.series import Series, checked_extent
 SIMULATED_FRAME = "sgwmon-simulated"
 """The frame name that marks simulated strain."""
 
+_HEADER_BYTES = 40  # the last one names the checksum scheme
 _LONGEST_FRAME = 16384  # seconds; a frame is read whole, and the longest in use have 4096
 
 
@@ -30,10 +31,14 @@ def library() -> ModuleType:
 def open_frames(path: Path) -> Iterator[Any]:
     gwframe = library()
     try:
+        with path.open("rb") as file:
+            has_checksum = file.read(_HEADER_BYTES)[-1] != 0
         # The checksum comes first: a damaged length could otherwise claim any amount of memory.
-        with gwframe.FrameReader(path, validate_checksum=True) as reader:
+        with gwframe.FrameReader(path, validate_checksum=has_checksum) as reader:
             yield reader
-    except (OSError, RuntimeError, ValueError, IndexError, KeyError, MemoryError) as error:
+    except SgwmonError:
+        raise
+    except Exception as error:  # the library's errors share no narrower class
         cause = " ".join(str(error).split())[:160]
         raise SgwmonError(f"{path} is a cut-off or damaged frame file ({cause})") from error
 

@@ -119,7 +119,7 @@ class LinesDocument(Labelled):
     lines: list[FoundLine]
     shared: list[FoundSharedLine]
     """Kept out of Ω from `f_low` to `f_high`."""
-    listed_notches: list[tuple[float, float]]
+    listed_notches: list[list[float]]
 
 
 def _short(values: np.ndarray) -> list[float]:
@@ -168,11 +168,12 @@ def layers(snapshot: Snapshot, baseline: str, statistic: str, alpha: float) -> L
     if totals := view.totals:
         row, column = STATISTICS.index(statistic), ALPHAS.index(alpha)
         seconds, response = totals.autocorrelation.live_seconds, totals.cross.layers[1, row, column]
+        efficiency = totals.cross.slopes[row] / totals.cross.slopes[STATISTICS.index("linear")]
         found = [
             LayerDiagnostics(
                 layer.f_low,
                 layer.f_high,
-                float(totals.cross.efficiency[row, layer.position] / seconds),
+                float(efficiency[layer.position]),
                 float(response[layer.position] / response.sum()) if response.sum() > 0 else 0.0,
                 _autocorrelation(view, totals, layer),
                 _lagged(totals.cross, layer, column, seconds * layer.rate),
@@ -240,5 +241,5 @@ def lines(snapshot: Snapshot, baseline: str) -> LinesDocument:
         baseline=baseline,
         lines=found,
         shared=sorted(shared, key=lambda line: line.frequency),
-        listed_notches=list(snapshot.analysis.notches),
+        listed_notches=[list(notch) for notch in snapshot.analysis.notches],
     )

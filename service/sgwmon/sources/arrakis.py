@@ -1,5 +1,6 @@
 """Strain from Arrakis, LIGO's streaming service."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,9 +13,14 @@ from sgwmon.block import TICKS, Block, checked_rate, ticks_from_ns
 from sgwmon.errors import BlockError, import_extra
 from sgwmon.sources.broker import retry_delays
 from sgwmon.sources.listener import Listener
-from sgwmon.timescale import gps_now
 
 _LONGEST_CATCH_UP = 600  # seconds that are asked for again after an interruption
+
+logger = logging.getLogger(__name__)
+
+
+def _cause(error: Exception) -> str:
+    return " ".join(str(error).split())[:160] or type(error).__name__
 
 
 class Arrakis:
@@ -37,28 +43,33 @@ class Arrakis:
         return [self._follow(detector) for detector in self._troubles]
 
     def _follow(self, detector: str) -> Iterator[Block]:
-        reached, delays = self._resume_tick(detector) // TICKS, retry_delays()
-        catch_up = True
+        reached, delays = self._resume_tick(detector), retry_delays()
         while True:
-            start = reached if catch_up and 0 < gps_now() - reached < _LONGEST_CATCH_UP else None
-            # A server that keeps no past refuses a start, so a failed attempt is followed by the other kind.
-            catch_up = not catch_up
             try:
-                for block in self._stream(detector, start):
+                # Always the live stream: only there does the client notice a connection that has gone silent.
+                for count, block in enumerate(self._stream(detector)):
                     self._report(detector, None)
-                    reached, delays, catch_up = block.end // TICKS, retry_delays(), True
+                    if count == 0 and 0 < block.start - reached <= _LONGEST_CATCH_UP * TICKS:
+                        yield from self._missed(detector, reached, block.start)
+                    reached, delays = block.end, retry_delays()
                     yield block
                 self._report(detector, "the stream ended")
             except Exception as error:  # the client raises whatever its transport does
-                cause = " ".join(str(error).split())[:160] or type(error).__name__
-                self._report(detector, cause)
-                catch_up = catch_up or "Unavailable" in type(error).__name__
+                self._report(detector, _cause(error))
             time.sleep(next(delays))
 
-    def _stream(self, detector: str, start: int | None) -> Iterator[Block]:
+    def _missed(self, detector: str, start: int, end: int) -> Iterator[Block]:
+        try:
+            for block in self._stream(detector, start=start // TICKS, end=-(-end // TICKS)):
+                if block.end > start and block.start < end:
+                    yield block.between(start, end)
+        except Exception as error:  # a server need not keep the past
+            logger.warning("%s: what Arrakis sent meanwhile stays a gap (%s)", detector, _cause(error))
+
+    def _stream(self, detector: str, **span: int) -> Iterator[Block]:
         strain, state = self._channels.strain(detector), self._channels.state(detector)
         client = self._library.Client(self._url)
-        for series in client.stream([name for name in (strain, state) if name], start=start, stride=1):
+        for series in client.stream([name for name in (strain, state) if name], stride=1, **span):
             try:
                 yield from self._blocks(detector, series[strain], series[state] if state else None)
             except BlockError as error:

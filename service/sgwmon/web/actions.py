@@ -40,7 +40,7 @@ class RunSummary(Labelled):
     reason: str
     source: str
     detectors: tuple[str, ...]
-    notches: tuple[tuple[float, float], ...]
+    notches: list[list[float]]
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,8 @@ class RunList:
 def _summary(run: Run) -> RunSummary:
     analysis = run.settings.analysis
     labels = (run.id, bool(run.simulated), analysis.time_shift)
-    return RunSummary(*labels, run.created_gps, run.reason, run.settings.source, analysis.detectors, analysis.notches)
+    notches = [list(notch) for notch in analysis.notches]
+    return RunSummary(*labels, run.created_gps, run.reason, run.settings.source, analysis.detectors, notches)
 
 
 async def _authorize(

@@ -1,0 +1,60 @@
+"""Short versions of benchmarks/alerts.py, and what an operator does about an alert."""
+
+from dataclasses import replace
+
+import pytest
+
+from benchmarks import alerts
+from sgwmon.alerts.alert import Thresholds
+from sgwmon.monitor.engine import Analysis, Engine
+from sgwmon.monitor.ledger import Ledger
+from sgwmon.simulation.scenario import Line, Scenario, SharedNoise
+from sgwmon.simulation.simulator import Simulator
+from tests.support import GROWING, blocks, ingest, recording
+
+
+@pytest.mark.parametrize("name", alerts.GROWTH)
+def test_growth_raises_one_alert_in_time_and_resolves(name):
+    trial = alerts.growth_trial(name, seed=100)
+    assert alerts.is_right(name, trial), trial
+
+
+@pytest.mark.parametrize("name", alerts.QUIET)
+def test_nothing_fires_for_nothing(name):
+    assert alerts.quiet_trial(name, minutes=25, seed=100) == ()
+
+
+def test_growth_stays_an_alert_until_it_is_accepted_and_more_growth_fires_again():
+    louder = Line(41.25, 0.5, start=3300)
+    scenario = Scenario(lines=(Line(41.25, 0.05, start=800), louder), shared_noise=SharedNoise(0.15, start=800))
+    simulator = Simulator(scenario)
+    with recording() as recorder:
+        status = ingest(recorder, simulator.blocks(2400, 60))
+        assert sorted((alert.kind, alert.state) for alert in status.alerts) == [
+            ("broadband", "firing"),
+            ("line", "firing"),
+        ]
+        assert status.baselines[0].suspect
+        for alert in status.alerts:
+            assert alert.growth > 2
+            assert recorder.accept(alert.id).accepted
+            assert recorder.accept(alert.id) is None
+        status = ingest(recorder, simulator.blocks(3300, 60, start=2400))
+        assert [alert.state for alert in status.alerts] == ["resolved"] * 2
+        assert not status.baselines[0].suspect
+        status = ingest(recorder, simulator.blocks(3600, 60, start=3300))
+        assert [(alert.kind, round(alert.frequency)) for alert in status.alerts if alert.state == "firing"] == [
+            ("line", 41)
+        ]
+
+
+def test_thresholds_are_settings():
+    stream, fired = blocks(1000, 60, GROWING), []
+    usual = Thresholds()
+    for thresholds in (usual, replace(usual, smallest_line=0.2), replace(usual, line_growth=100)):
+        ledger = Ledger(1, Analysis(("H1", "L1")), thresholds)
+        engine = Engine(ledger.analysis, ledger.record)
+        for block in stream:
+            engine.feed(block)
+        fired.append(len(ledger.alerts))
+    assert fired == [1, 0, 0]

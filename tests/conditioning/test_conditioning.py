@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+import pywt
+from scipy import signal
+
+from benchmarks import paper
+from sgwmon.block import SAMPLE_RATES, TICKS, Block
+from sgwmon.conditioning import wavelets
+from sgwmon.conditioning.decimation import Decimator
+from sgwmon.conditioning.grid import LAYERS, STRIDE
+from sgwmon.conditioning.scores import score
+from sgwmon.simulation.scenario import Scenario
+from tests.support import within
+
+
+def decimated_tone(frequency, rate):
+    block = Block("H1", 100 * TICKS, rate, np.cos(2 * np.pi * frequency * np.arange(2 * rate) / rate + 1))
+    ((first, samples),) = Decimator().feed(block)
+    return (first - 100 * 1024 + np.arange(len(samples))) / 1024, samples
+
+
+@pytest.mark.parametrize("rate", SAMPLE_RATES)
+@pytest.mark.parametrize("frequency", [21.3, 440.7])
+def test_decimation_keeps_amplitude_and_phase_at_every_rate(rate, frequency):
+    time, samples = decimated_tone(frequency, rate)
+    assert within(samples, np.cos(2 * np.pi * frequency * time + 1), 1e-4)
+
+
+@pytest.mark.parametrize("frequency", [577, 1000, 1500, 2030, 4070, 8000])
+def test_decimation_lets_nothing_alias_into_the_band(frequency):
+    assert np.abs(decimated_tone(frequency, 16384)[1]).max() < 10 ** (-88 / 20)
+
+
+def test_layers_of_strides_join_into_the_transform_of_the_whole_stream():
+    stream = np.random.default_rng(0).normal(size=20 * 1024).astype(np.float32)
+    padded = np.array([stream[start : start + 5 * 1024] for start in range(0, 16 * 1024, STRIDE * 1024)])
+    whole = pywt.wavedec(stream.astype(float), "sym16", mode="zero", level=5)[1:]
+    for joined, expected in zip(wavelets.decompose(padded), whole, strict=True):
+        offset = np.argmax(signal.correlate(expected, joined.ravel(), "valid"))
+        assert within(joined.ravel(), expected[offset : offset + joined.size], 1e-5)
+
+
+@pytest.mark.parametrize("frequency", [23.0625, 61.0625, 250.0625])
+def test_power_response_is_what_a_tone_gives(frequency):
+    phases = np.array([[0], [np.pi / 2]])
+    tones = np.sqrt(2) * np.cos(2 * np.pi * frequency * np.arange(5 * 1024) / 1024 + phases)
+    for layer, coefficients in zip(LAYERS, wavelets.decompose(tones.astype(np.float32)), strict=True):
+        expected = wavelets.power_response(layer, 8)[int(frequency * 8)]
+        assert np.mean(coefficients**2) == pytest.approx(expected, rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize("count", [128, 2048])
+def test_responses_match_the_closed_forms_for_gaussian_noise(count):
+    rows = 2**22 // count
+    scored = score(np.random.default_rng(1).normal(0, 3, (rows, count)).astype(np.float32))
+    assert within(np.mean(scored.scores**2, axis=(0, 2), dtype=float), 1, 1e-4)
+    expected = np.sqrt([2 / np.pi, 3 / np.pi, 1]) / 3
+    error = scored.response.std(axis=0) / np.sqrt(rows)
+    assert within(scored.response.mean(axis=0), expected, 4 * error + expected / count)
+
+
+def test_cleaned_layers_are_white_with_unit_variance():
+    strides = paper.strides(Scenario(), 6)[0][20:]
+    assert within(np.mean([stride.response[2] for stride in strides], axis=0), 1, 0.06)
+    for layer in LAYERS:
+        series = np.concatenate([stride.scores[2, layer.part(STRIDE)] for stride in strides])
+        neighbours = [np.mean(series[lag:] * series[:-lag]) for lag in range(1, 6)]
+        assert within(neighbours, 0, 0.02 + 4 / np.sqrt(len(series)))

@@ -1,0 +1,51 @@
+import os
+from contextlib import ExitStack
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from benchmarks.harness import DATA
+from benchmarks.programs import Mosquitto, Service
+from tests.support import need
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+for name in [name for name in os.environ if name.startswith("SGWMON_")]:
+    del os.environ[name]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"a skip fails in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (DATA / "events").is_dir():
+        pytest.skip(f"the real strain is not in {DATA}; docs/development.md says what goes there")
+    return DATA
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def broker(tmp_path, stack):
+    need("mosquitto")
+    return stack.enter_context(Mosquitto(tmp_path))
+
+
+@pytest.fixture
+def serve(tmp_path, stack):
+    def start(*arguments, **environment):
+        return stack.enter_context(Service(tmp_path, "serve", *arguments, environment=environment))
+
+    return start

@@ -1,0 +1,101 @@
+"""Against the real Arrakis server's mock, whose strain is unit white noise in real time."""
+
+import re
+import signal
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.programs import SGWMON, Program, free_port, wait_for
+from sgwmon.block import TICKS
+from sgwmon.channels import Channels
+from sgwmon.sources.arrakis import Arrakis
+from sgwmon.sources.listener import Listener
+from sgwmon.timescale import gps_now
+from tests.support import need
+
+CHANNELS = """
+[common]
+publisher = "TEST"
+stride = 250_000_000
+max_latency = 1_000_000_000
+""" + "".join(
+    f"""
+["{name}:GDS-CALIB_STRAIN_CLEAN"]
+sample_rate = 1024
+data_type = "float64"
+["{name}:GDS-CALIB_STATE_VECTOR"]
+sample_rate = 16
+data_type = "int32"
+func = "483"
+"""
+    for name in ("H1", "L1")
+)
+
+
+@pytest.fixture
+def mock(tmp_path, stack, monkeypatch):
+    leaps = Path("/usr/share/zoneinfo/leapseconds")
+    if not leaps.exists():
+        pytest.skip("tzdata is not installed, and Arrakis would download the leap seconds")
+    # A copy that never expires keeps the library off the network.
+    (tmp_path / "gpstime").mkdir()
+    (tmp_path / "gpstime" / "leapseconds").write_text(re.sub(r"#expires \d+", "#expires 9999999999", leaps.read_text()))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    (tmp_path / "channels.toml").write_text(CHANNELS)
+
+    def start(*faults):
+        port = free_port()
+        url = f"grpc://127.0.0.1:{port}"
+        server = Program(
+            [need("arrakis-server"), "--url", url, "mock", "channels.toml", *faults], tmp_path / "mock.log"
+        )
+        stack.callback(server.stop, signal.SIGKILL)  # on SIGTERM it would wait for its streams
+        server.wait_for_port(port)
+        return server, url
+
+    return start
+
+
+@pytest.mark.parametrize("fault", ["partial-gaps", "full-gaps", "duplicates", "latency", "stall"])
+def test_faults_leave_an_ordered_stream_in_which_masked_samples_are_gaps(mock, fault):
+    _, url = mock("--with-faults", fault, "--fault-interval", 100)
+    since = int(gps_now()) - 300
+    (stream,) = Arrakis(url, ["H1"], Channels(), Listener(), lambda detector: since * TICKS).streams()
+    good = np.zeros(90 * 1024, int)
+    for block in stream:
+        if block.start >= (since + 90) * TICKS:
+            break
+        sound = np.isfinite(block.samples) & block.usable
+        assert np.all(np.abs(block.samples[sound]) < 7)
+        good[(block.start - since * TICKS) // 16 :][: len(sound)] += sound
+    stream.close()
+    assert good.max() == 1
+    if "gaps" in fault:
+        assert list(np.flatnonzero(good.reshape(-1, 256).min(axis=1) == 0)) == [100, 200, 300]
+    else:
+        assert good[: 25 * 1024].all()
+        assert good.mean() > 0.9
+
+
+def test_a_missing_channel_is_named(mock):
+    listener = Listener()
+    source = Arrakis(mock()[1], ["H1"], Channels({"H1": "ABSENT"}), listener)
+    listener.waiting = lambda what: pytest.fail(what)
+    with pytest.raises(pytest.fail.Exception, match="H1:ABSENT"):
+        list(islice(source.streams()[0], 1))
+
+
+def test_serve_and_publish_reconnect_and_give_numbers(tmp_path, mock, broker, serve):
+    server, url = mock("--with-faults", "duplicates")
+    direct, bridged = serve("--arrakis", url).ready(), serve("--mqtt", broker.url).ready()
+    with Program([*SGWMON, "publish", "--arrakis", url, "--mqtt", broker.url], tmp_path / "log") as bridge:
+        bridged.reach(1)
+        server.stop(signal.SIGKILL)
+        wait_for(lambda: "waiting for Arrakis" in direct.http.get("/readyz").text)
+        server.start()
+        for service in (direct.ready(), bridged):
+            assert abs(wait_for(lambda service=service: service.baseline()["estimates"])[0]["snr"]) < 6
+        assert (bridge.stop(), direct.stop()) == (0, 0)

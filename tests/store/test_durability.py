@@ -1,0 +1,206 @@
+"""The state folder, with the recorder in this process."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from dataclasses import asdict, fields, replace
+
+import numpy as np
+import pytest
+
+from sgwmon.block import TICKS, Flags
+from sgwmon.errors import SgwmonError
+from sgwmon.store import records
+from sgwmon.store.history import History
+from tests.support import GPS, GROWING, assert_same, blocks, ingest, recording, refusals
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def segments(folder):
+    return sorted((folder / "journal").iterdir())
+
+
+@pytest.fixture
+def state(tmp_path):
+    with recording(tmp_path / "state") as recorder:
+        ingest(recorder, blocks(100, 1))
+    return tmp_path / "state"
+
+
+def test_restarts_change_nothing_with_a_trimmed_journal_a_gap_a_shift_and_a_trailing_detector(tmp_path):
+    stream = [block for block in blocks(2700, 4, GROWING) if not 1300 <= block.start / TICKS - GPS < 1400]
+    stream.sort(key=lambda block: block.start + 500 * TICKS * (block.detector == "L1"))
+    stream.insert(700, stream[0].shifted(10**7))
+    with recording(time_shift=3) as recorder:
+        expected = ingest(recorder, stream)
+    assert [alert.state for alert in expected.alerts] == ["firing"]
+    for start in range(0, len(stream), 233):
+        with recording(tmp_path, time_shift=3) as recorder:
+            status = ingest(recorder, stream[max(0, start - 5) : start + 233])  # the broker repeats a few
+    assert_same(status, expected)
+    kept = sum(path.stat().st_size for path in segments(tmp_path)) / (2 * 8 * 1024)
+    assert 780 < kept < 1600
+
+
+def test_a_silent_detector_does_not_make_the_journal_grow(tmp_path):
+    names = ("H1", "L1", "V1")
+    stream = [b for b in blocks(4000, 10, detectors=names) if b.detector == "H1" or b.start < (GPS + 100) * TICKS]
+    with recording(tmp_path, names) as recorder:
+        before = ingest(recorder, stream)
+    assert sum(path.stat().st_size for path in segments(tmp_path)) / (8 * 1024) < 3600
+    with recording(tmp_path, names) as recorder:
+        assert_same(recorder.snapshot.status(), before)
+
+
+def test_a_torn_tail_is_dropped_and_the_block_is_taken_again(state):
+    newest = segments(state)[-1]
+    newest.write_bytes(newest.read_bytes()[:-100])
+    with recording(state) as recorder, recording() as unbroken:
+        assert [each.gps for each in recorder.snapshot.status().detectors] == [GPS + 100, GPS + 99]
+        assert_same(ingest(recorder, blocks(130, 1)[199:]), ingest(unbroken, blocks(130, 1)))
+
+
+def test_damage_inside_the_journal_is_reported_and_becomes_a_gap(state, caplog):
+    data = bytearray(segments(state)[0].read_bytes())
+    data[len(data) // 10] ^= 1
+    segments(state)[0].write_bytes(data)
+    with recording(state) as recorder:
+        assert recorder.snapshot.status().baselines[0].live_seconds == 92
+    assert "is damaged" in caplog.text
+
+
+def set_version(state):
+    with closing(sqlite3.connect(state / "sgwmon.sqlite")) as database:
+        database.execute("PRAGMA user_version = 2")
+
+
+def overwrite(path, offset, data):
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(data)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (set_version, "newer sgwmon"),
+        (lambda state: overwrite(segments(state)[0], 4, b"\2"), "newer sgwmon"),
+        (lambda state: overwrite(state / "sgwmon.sqlite", 0, b"garbage"), "is damaged"),
+        (lambda state: overwrite(state / "sgwmon.sqlite", 4096, b"\xff" * 20000), "is damaged"),
+        (lambda state: overwrite(state / "sgwmon.sqlite", 1_000_100, b"\x55" * 8), "is damaged"),
+        (lambda state: (state / "sgwmon.sqlite").write_bytes(b""), "is damaged"),
+        (lambda state: (state / "sgwmon.sqlite").unlink(), "is damaged"),
+    ],
+)
+def test_a_newer_or_damaged_store_is_refused_untouched(state, spoil, words):
+    spoil(state)
+    before = contents(state)
+    with pytest.raises(SgwmonError, match=words), recording(state):
+        pass
+    assert contents(state) == before
+
+
+def test_a_second_process_is_refused(state):
+    with recording(state), pytest.raises(SgwmonError, match="in use by another"), recording(state):
+        pass
+
+
+def test_a_backup_taken_while_running_restores(tmp_path):
+    stream, backup = blocks(200, 10), tmp_path / "backup"
+    with recording(tmp_path / "state") as recorder:
+        ingest(recorder, stream[:20])
+        shutil.copytree(tmp_path / "state" / "journal", backup / "journal")
+        ingest(recorder, stream[20:30])
+        with closing(sqlite3.connect(tmp_path / "state" / "sgwmon.sqlite")) as source:
+            source.execute("VACUUM INTO ?", (str(backup / "sgwmon.sqlite"),))
+        expected = ingest(recorder, stream[30:])
+    with recording(backup) as recorder:
+        assert recorder.snapshot.status().baselines[0].live_seconds == 116
+        assert_same(ingest(recorder, stream[20:]), expected)
+
+
+@pytest.mark.parametrize("change", [{"time_shift": 2}, {"notches": ((30, 31),)}, {"detectors": ("H1", "V1")}])
+def test_changed_settings_start_a_run_and_the_old_one_stays_whole(state, change):
+    with recording(state) as recorder:
+        old = recorder.snapshot.status()
+    with recording(state, **change) as recorder:
+        # From before the old run's strain: the ordering has started afresh.
+        new = ingest(recorder, blocks(60, 20, gps=GPS - 600, detectors=change.get("detectors", ("H1", "L1"))))
+        assert (new.run, new.baselines[0].live_seconds) == (2, 52)
+        assert_same(recorder.stored_snapshot(recorder.database.runs()[0]).status(), old)
+    assert all(path.name.startswith("000002") for path in segments(state))
+
+
+def test_real_strain_ends_a_simulated_run_and_then_refuses_simulated_blocks(state):
+    real = [replace(block, flags=Flags.NONE) for block in blocks(40, 20, gps=GPS - 600)]
+    with recording(state) as recorder:
+        assert recorder.snapshot.simulated
+        ingest(recorder, real)
+    with recording(state) as recorder:
+        status = ingest(recorder, blocks(200, 20))
+        assert (status.run, status.simulated, status.baselines[0].live_seconds) == (2, False, 32)
+        assert refusals(recorder) == {"simulated": 20}
+
+
+def test_exclusions_are_stored_apply_to_later_minutes_and_can_be_undone(state):
+    with recording(state) as recorder:
+        span = recorder.exclude(GPS + 70, GPS + 121, None, "magnet test")
+        status = ingest(recorder, blocks(260, 1)[200:])
+    with recording(state) as recorder, recording() as plain:
+        expected = ingest(plain, blocks(260, 20))
+        assert_same(recorder.snapshot.status(), status)
+        assert (status.baselines[0].live_seconds, status.baselines[0].excluded_seconds) == (132, 120)
+        intervals = History(plain.database, plain.snapshot).intervals("H1L1")
+        sums = np.sum([each.sums for each in intervals if each.gps - GPS not in (60, 120)], axis=0)
+        assert status.estimate().omega == pytest.approx(sums[0, 0, 0] / sums[1, 0, 0], rel=1e-4)
+        recorder.undo_exclusion(span.id)
+    with recording(state) as recorder:
+        assert_same(recorder.snapshot.status(), expected)
+
+
+def test_the_stored_records_keep_the_layout_of_format_1():
+    """A change here needs a new format version and a migration."""
+    layout = {name: " ".join(field.name for field in fields(kind)) for name, kind in records.CLASSES.items()}
+    assert layout == LAYOUT
+    with recording() as recorder:
+        ingest(recorder, blocks(70))
+        totals = asdict(recorder.snapshot.baselines["H1L1"].closed_totals)
+    assert {name: array.shape for part in totals.values() for name, array in part.items()} == SHAPES
+
+
+LAYOUT = {
+    "Account": "balance totals lines broadband",
+    "Alert": "id name kind baseline state since_gps until_gps f_low f_high frequency "
+    "growth significance accepted summary",
+    "Autocorrelation": "products stride_pairs sign_sums moments",
+    "Balance": "sums live_seconds excluded_seconds live_until",
+    "BaselineTail": "open_interval open_totals recent recent_intervals evidence",
+    "BroadbandWatch": "window reference reference_intervals accepted alert quiet",
+    "CrossSums": "layers cells signs expected_signs coherence slopes",
+    "DetectorTail": "state gps sample_rate",
+    "Evidence": "lines shared bands",
+    "FiringLine": "alert latest quiet",
+    "Interval": "gps live_until live_seconds sums variance_ratios",
+    "Level": "lines shared",
+    "Line": "frequency f_low f_high power error resolution significance share",
+    "LineWatch": "intervals normal firing",
+    "SharedLine": "first second variance_part",
+    "Spectra": "amplitude continuum robust_amplitude",
+    "Tail": "baselines detectors spectra",
+    "Totals": "cross autocorrelation",
+}
+SHAPES = {
+    "layers": (3, 3, 3, 5),
+    "cells": (3, 3, 3968),
+    "signs": (3968,),
+    "expected_signs": (3, 3968),
+    "coherence": (4, 15872),
+    "slopes": (3, 5),
+    "products": (3, 2, 63488),
+    "stride_pairs": (17,),
+    "sign_sums": (2, 5),
+    "moments": (2, 5, 7, 4, 4),
+}

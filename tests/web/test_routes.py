@@ -1,0 +1,134 @@
+import csv
+import io
+import socket
+import subprocess
+
+import httpx
+import pytest
+
+from benchmarks.programs import wait_for
+from sgwmon.errors import UsageError
+from sgwmon.store import history
+from tests.support import GPS, assert_same_estimates, blocks, ingest, need, recording
+
+AUTHORIZED = {"Authorization": "Bearer s3cret"}
+
+
+def test_history_routes_agree_with_each_other(browse):
+    service = browse()
+    baseline, intervals, url = service.baseline(), [], "/api/v1/intervals?baseline=H1L1&limit=5"
+    while url:
+        page = service.http.get(url).json()
+        intervals, url = intervals + page["intervals"], page["next"]
+    assert [each["gps"] for each in intervals] == list(range(GPS, GPS + 990, 60))
+    assert sum(each["live_seconds"] for each in intervals) == baseline["live_seconds"]
+    assert_same_estimates(service.get("estimate")["estimates"], baseline["estimates"], 1e-9)
+
+    one = service.get("estimate", baseline="H1L1", start="2024-05-17T16:54:42Z", end=GPS + 120)
+    assert (one["live_seconds"], one["estimates"]) == (60, intervals[1]["estimates"])
+    assert service.get("estimate", start=GPS + 960)["estimates"] == intervals[-1]["estimates"]  # the open one
+    assert service.get("estimate", end=GPS)["estimates"] == []
+
+    thinned = service.get("history", points=4, statistic="rank", alpha="0.667")
+    assert (thinned["step_seconds"], len(thinned["gps"])) == (300, 4)
+    assert thinned["running_omega"][-1] == pytest.approx(baseline["estimates"][4]["omega"])
+    mains = next(each for each in thinned["variance_ratios"] if (each["f_low"], each["view"]) == (32, "raw"))
+    assert min(mains["values"]) > 1.3
+
+    (alert,) = service.get("alerts")["alerts"]
+    assert service.get("alerts", start=GPS + 5000)["alerts"] == [alert]
+    assert service.get("alerts", end=alert["since_gps"])["alerts"] == []
+
+    rows = list(csv.DictReader(io.StringIO(service.http.get("/api/v1/intervals.csv").text)))
+    assert [float(row["omega"]) for row in rows] == [x["omega"] for each in intervals for x in each["estimates"]]
+    assert {(row["time_shift"], row["simulated"]) for row in rows} == {("4", "True")}
+    assert service.metrics()["sgwmon_time_shift_seconds"] == 4
+    for path in service.http.get("/openapi.json").json()["paths"]:
+        if path.startswith("/api") and not any(word in path for word in ("{", "csv", "runs")):
+            assert service.http.get(path).json()["time_shift"] == 4, path
+
+
+def test_a_bad_query_names_its_parameter(browse):
+    service = browse()
+    for query in (
+        *("intervals?start=yesterday", "intervals?start=nan", "estimate?end=1e400", "estimate?start=9&end=8"),
+        *("estimate?strat=5", "estimate?baseline=H1V1", "status?run=7", f"status?run={10**30}", "intervals?limit=0"),
+        *("history?alpha=1", "history?points=999999", "history?time_scale=3", "diagnostics/layers?statistic=mean"),
+    ):
+        response = service.http.get(f"/api/v1/{query}")
+        name = query.replace("&", "?").rpartition("?")[2].partition("=")[0]
+        assert (response.status_code, response.json()["detail"][0]["loc"][-1]) == (422, name)
+
+
+def test_too_long_a_span_is_refused(monkeypatch):
+    monkeypatch.setattr(history, "MOST_INTERVALS", 2)
+    with recording() as recorder:
+        ingest(recorder, blocks(300))
+        history.History(recorder.database, recorder.snapshot, GPS, GPS + 120).check_size(["H1L1"])
+        with pytest.raises(UsageError, match="more than 2 intervals"):
+            history.History(recorder.database, recorder.snapshot).check_size(["H1L1"])
+
+
+def test_actions_are_refused_when_no_token_is_configured(browse):
+    service = browse()
+    assert service.http.post("/api/v1/runs", headers=AUTHORIZED).status_code == 403
+    assert service.get("status")["run"] == 1
+
+
+def test_actions_need_the_token_and_outlast_a_kill(browse):
+    service = browse(SGWMON_TOKEN="s3cret")
+    before, (alert,) = service.baseline(), service.get("alerts")["alerts"]
+    span = {"start": GPS + 60, "end": GPS + 150, "reason": "=1+1"}
+    for method, path in (
+        ("POST", "exclusions"),
+        ("DELETE", "exclusions/1"),
+        ("POST", "runs"),
+        ("POST", f"alerts/{alert['id']}/accept"),
+    ):
+        for headers in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer ü".encode()}):
+            assert service.http.request(method, f"/api/v1/{path}", json=span, headers=headers).status_code == 401
+
+    def act(method, path, body=None):
+        done = service.http.request(method, f"/api/v1/{path}", json=body, headers=AUTHORIZED).raise_for_status()
+        service.stop(9)
+        service.start()
+        service.ready()
+        return done.json()
+
+    number = act("POST", "exclusions", span)["id"]
+    assert service.baseline()["live_seconds"] == service.get("estimate")["live_seconds"] == before["live_seconds"] - 120
+    assert [each["excluded"] for each in service.get("intervals", limit=4)["intervals"]] == [False, True, True, False]
+    assert service.metrics()['sgwmon_live_seconds_total{baseline="H1L1"}'] == before["live_seconds"]
+    rows = csv.DictReader(io.StringIO(service.http.get("/api/v1/intervals.csv").text))
+    assert {row["exclusion_reason"] for row in rows} == {"", "'=1+1"}
+    act("DELETE", f"exclusions/{number}")
+    assert_same_estimates(service.baseline()["estimates"], before["estimates"], 1e-9)
+    act("POST", f"alerts/{alert['id']}/accept")
+    assert [(each["state"], each["accepted"]) for each in service.get("alerts")["alerts"]] == [("resolved", True)]
+    assert act("POST", "runs", {"reason": "new calibration"})["run"] == 2
+    assert service.baseline()["live_seconds"] == 0
+    assert service.get("status", run=1)["baselines"][0]["live_seconds"] == before["live_seconds"]
+    assert "s3cret" not in service.log
+
+
+def test_large_bodies_and_too_many_connections_are_refused(browse, stack):
+    service = browse("--max-connections", 20, SGWMON_TOKEN="s3cret")
+    assert service.http.post("/api/v1/runs", json={"reason": "x" * 17000}, headers=AUTHORIZED).status_code == 413
+    idle = [stack.enter_context(socket.create_connection(("127.0.0.1", service.port))) for _ in range(20)]
+    wait_for(lambda: httpx.get(f"{service.url}/api/v1/status", trust_env=False).status_code == 503)
+    for connection in idle:
+        connection.close()
+    assert service.ready().get("status")["run"] == 1
+
+
+def test_schemathesis_finds_no_server_error(tmp_path, browse):
+    service = browse(SGWMON_TOKEN="s3cret")
+    command = [need("schemathesis"), "run", f"{service.url}/openapi.json", "--header", "Authorization: Bearer s3cret"]
+    command += ["--checks", "not_a_server_error,response_schema_conformance", "--seed", "1", "--max-examples", "25"]
+    # A new run has no data, so that route goes last.
+    for selection in ("--exclude-path", "--include-path"):
+        options = [selection, "/api/v1/runs", "--phases", "coverage,fuzzing"]
+        done = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout
+    assert "Traceback" not in service.log
+    assert len(service.get("runs")["runs"]) > 1, "the token did not reach the actions"
