@@ -1,5 +1,6 @@
 """Time and memory: beside pygwb, over a longer run, stage by stage, and on two workers."""
 
+import compileall
 import cProfile
 import pstats
 import sys
@@ -7,7 +8,7 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from benchmarks.harness import markdown_table
+from benchmarks.harness import ROOT, markdown_table
 from benchmarks.processes import Files, Measurement, make_files, measure, run_pygwb, run_sgwmon
 from benchmarks.programs import SGWMON
 from sgwmon.cli.main import main as sgwmon_main
@@ -82,6 +83,7 @@ def three_detectors(files: Files) -> None:
 
 
 def main() -> None:
+    compileall.compile_dir(ROOT / "service", quiet=1)  # as an installed package is
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         files = make_files(folder / "short", Scenario(rate=16384), SECONDS)

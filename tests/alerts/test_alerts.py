@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks import alerts
+from benchmarks.harness import simulate
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.monitor.engine import Analysis, Engine
 from sgwmon.monitor.ledger import Ledger
@@ -46,6 +47,10 @@ def test_growth_stays_an_alert_until_it_is_accepted_and_more_growth_fires_again(
         assert [(alert.kind, round(alert.frequency)) for alert in status.alerts if alert.state == "firing"] == [
             ("line", 41)
         ]
+
+
+def test_loud_noise_that_was_there_from_the_start_may_go_away():
+    assert simulate(Scenario(shared_noise=SharedNoise(0.6, end=1530)), 40).snapshot.alerts == ()
 
 
 def test_thresholds_are_settings():

@@ -132,6 +132,15 @@ def test_a_damaged_stream_gives_the_clean_result_and_a_quiet_log(broker, serve):
     assert service.log.count("skipped (") == 7
 
 
+def test_a_session_forgets_the_topics_of_earlier_settings(tmp_path, broker, serve):
+    state = ("--mqtt", broker.url, "--state-dir", tmp_path / "state")
+    serve(*state).ready().stop()
+    service = serve(*state, "--topic-prefix", "other").ready()
+    send(broker, map(message, blocks(60, gps=GPS + 1000)))
+    sgwmon("publish", "--simulate", "--gps", GPS, "--duration", 40, "--speed", 0, *state[:2], "--topic-prefix", "other")
+    assert service.reach(GPS + 40)["baselines"][0]["gps"] == GPS + 36
+
+
 def test_the_largest_block_passes_the_shipped_broker(broker, serve):
     service = serve("--mqtt", broker.url).ready()
     send(broker, [message(block) for block in blocks(64, 64, rate=16384)])

@@ -178,7 +178,7 @@ LAYOUT = {
     "Autocorrelation": "products stride_pairs sign_sums moments",
     "Balance": "sums live_seconds excluded_seconds live_until",
     "BaselineTail": "open_interval open_totals recent recent_intervals evidence",
-    "BroadbandWatch": "window reference reference_intervals accepted alert quiet",
+    "BroadbandWatch": "window levels learned alert quiet",
     "CrossSums": "layers cells signs expected_signs coherence slopes",
     "DetectorTail": "state gps sample_rate",
     "Evidence": "lines shared bands",

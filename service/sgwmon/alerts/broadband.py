@@ -13,8 +13,8 @@ from sgwmon.names import pair
 WINDOW = 8
 """Intervals in the recent level."""
 
-REFERENCE = range(4, 60)
-"""The normal level is used once it has the first of these many intervals, and frozen at the last."""
+LEVEL_INTERVALS = range(4, 60)
+"""The first normal level is used once it has the least of these, and each is frozen at the most."""
 
 _ALL_EDGES = np.unique([np.linspace(layer.f_low, layer.f_high, BANDS_PER_LAYER + 1) for layer in LAYERS])
 _USED = np.flatnonzero((_ALL_EDGES[:-1] >= BAND[0]) & (_ALL_EDGES[1:] <= BAND[1]))
@@ -25,6 +25,8 @@ _WIDTHS = _MEMBERS.sum(axis=-1)
 # A loud background is measured so well that a drifting noise floor shows in it. Smaller changes are let pass.
 _LEAST_CHANGE = 0.25
 _HOLDING = 3.5
+# The newest minutes must show it too, or noise that is fading from one normal level to another would fire.
+_NEWEST, _STILL_THERE = 2, 2.5
 
 
 def _level(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,34 +57,36 @@ def _departure(window: np.ndarray, normal: np.ndarray | None) -> tuple[np.ndarra
 @dataclass
 class BroadbandWatch:
     window: list[np.ndarray] = field(default_factory=list)
-    reference: np.ndarray = field(default_factory=lambda: np.zeros((4, len(_USED))))
-    reference_intervals: int = 0
-    accepted: list[np.ndarray] = field(default_factory=list)
+    levels: list[np.ndarray] = field(default_factory=lambda: [np.zeros((4, len(_USED)))])
+    """The level at the start of the run, then each accepted one."""
+    learned: int = 0
+    """Intervals in the last level."""
     alert: Alert | None = None
     quiet: int = 0
 
     @property
     def learning(self) -> bool:
-        return self.reference_intervals < REFERENCE.start
+        return len(self.levels) == 1 and self.learned < LEVEL_INTERVALS.start
 
     def step(self, baseline: str, gps: int, bands: np.ndarray, thresholds: Thresholds) -> list[Alert]:
         """The alerts that fire or resolve with the interval that ends at `gps`."""
         self.window.append(bands[:, _USED])
         if len(self.window) > WINDOW:
             oldest = self.window.pop(0)
-            if self.alert is None and not self.accepted and self.reference_intervals < REFERENCE.stop:
-                self.reference = self.reference + oldest
-                self.reference_intervals += 1
+            if self.alert is None and self.learned < LEVEL_INTERVALS.stop:
+                self.levels[-1] = self.levels[-1] + oldest
+                self.learned += 1
         if self.learning:
             return []
-        # No correlation at all is always normal, so noise that goes away raises nothing.
-        levels = [None, self.reference, *self.accepted]
-        plain, least = np.min([_departure(np.array(self.window), level) for level in levels], axis=0)
+        plain, least = self._departures(self.window)
         needed = math.sqrt(2 * math.log(len(_RANGES) * CHECKS_PER_DAY / thresholds.false_alarms_per_day))
         if self.alert is None:
             if least.max() < needed:
                 return []
-            best = int(np.argmax(plain * (least >= needed)))
+            found = (least >= needed) & (self._departures(self.window[-_NEWEST:])[0] > _STILL_THERE)
+            if not found.any():
+                return []
+            best = int(np.argmax(plain * found))
             self.alert, self.quiet = self._fire(baseline, gps, best, float(least[best])), 0
             return [self.alert]
         own = [(_EDGES[low], _EDGES[high]) for low, high in _RANGES].index((self.alert.f_low, self.alert.f_high))
@@ -96,14 +100,18 @@ class BroadbandWatch:
         if self.alert is None or self.alert.id != alert_id:
             return None
         # Only the newest minutes are sure to hold the new level; the older ones may be from before it.
-        self.window = self.window[-2:]
-        self.accepted.append(np.sum(self.window, axis=0))
+        self.levels.append(np.sum(self.window[-_NEWEST:], axis=0))
+        self.window, self.learned = [], _NEWEST
         resolved, self.alert = self.alert.resolved(gps, accepted=True), None
         return resolved
 
+    def _departures(self, window: list[np.ndarray]) -> np.ndarray:
+        """From the nearest normal level. No correlation at all is always one, so noise may go away."""
+        return np.min([_departure(np.array(window), level) for level in (None, *self.levels)], axis=0)
+
     def _fire(self, baseline: str, gps: int, best: int, significance: float) -> Alert:
         low, high = _RANGES[best]
-        (recent, _), (past, variance) = _level(np.sum(self.window, axis=0)), _level(self.reference)
+        (recent, _), (past, variance) = _level(np.sum(self.window, axis=0)), _level(self.levels[-1])
         weight = _MEMBERS[best] / np.sqrt(variance)
         growth = float(abs(weight @ recent) / max(abs(weight @ past), math.sqrt(high - low)))
         band = int(_EDGES[low]), int(_EDGES[high])

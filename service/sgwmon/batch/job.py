@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from sgwmon import names
+from sgwmon.alerts.alert import Thresholds
 from sgwmon.block import TICKS, Block
 from sgwmon.conditioning.stretch import SHORTEST_STRETCH
 from sgwmon.errors import SgwmonError
@@ -50,10 +51,9 @@ class Job:
         job._check()
         return replace(job, end=max(end for name in analysis.detectors for _, end in job.spans(name)))
 
-    @property
-    def fingerprint(self) -> str:
-        """Differs whenever the strain may differ."""
-        digest = hashlib.sha256()
+    def fingerprint(self, thresholds: Thresholds) -> str:
+        """Differs whenever the strain, or the alerts that it raises, may differ."""
+        digest = hashlib.sha256(repr(thresholds).encode())
         for parts in self.catalog.parts.values():
             for part in parts:
                 stat = part.series.path.stat()

@@ -39,7 +39,8 @@ def run(arguments: Namespace, settings: Settings) -> None:
     with open_store(settings.state_dir) as store:
         if store.journal_folder and any(store.journal_folder.glob("*.blocks")):
             raise SgwmonError(f"{settings.state_dir} belongs to a live monitor; give analyze a state folder of its own")
-        snapshot = analyse(job, derived.thresholds(settings), store.database, job.fingerprint, _runner(settings))
+        thresholds = derived.thresholds(settings)
+        snapshot = analyse(job, thresholds, store.database, job.fingerprint(thresholds), _runner(settings))
         if arguments.report:
             write_report(arguments.report, store.database, snapshot)
         if arguments.json:

@@ -65,15 +65,16 @@ def autocorrelate(timeline: Timeline) -> tuple[Autocorrelation, np.ndarray]:
     sign_sums = np.empty((len(VIEWS), len(LAYERS)))
     for layer in LAYERS:
         boundary = PAST * layer.rate
-        series = np.empty((3, len(VIEWS), SPAN * layer.rate), np.float32)
-        series[:2] = timeline.signs(layer)
-        np.multiply(series[0], series[1], out=series[2])
-        whole = fft.rfft(series)
-        series[..., :boundary] = 0
-        lagged = fft.irfft(fft.rfft(series) * whole.conj())
+        # One call for all twelve series, which the transform then takes four at a time.
+        whole, new = both = np.zeros((2, 3, len(VIEWS), SPAN * layer.rate), np.float32)
+        whole[:2] = timeline.signs(layer)
+        np.multiply(whole[0], whole[1], out=whole[2])
+        new[..., boundary:] = whole[..., boundary:]
+        spectra = fft.rfft(both)
+        lagged = fft.irfft(spectra[1] * spectra[0].conj())
         # Sums of signs are whole numbers, so rounding removes all error of single precision.
         products[..., layer.part(PAST)] = np.rint(lagged[..., 1 : boundary + 1])
-        sign_sums[:, layer.position] = series[2].sum(axis=-1)
+        sign_sums[:, layer.position] = new[2].sum(axis=-1)
 
     slots = timeline.slots
     lags = (slots[slots >= PAST // STRIDE, np.newaxis] - slots).ravel()

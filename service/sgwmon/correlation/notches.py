@@ -33,6 +33,13 @@ def _audible_band(layer: Layer) -> Notch:
     return audible[0] / _RESPONSE_BINS, audible[-1] / _RESPONSE_BINS
 
 
+@lru_cache
+def _lag_window(layer: Layer) -> np.ndarray:
+    """Kaiser's, as wide as Hann's and five times deeper: what a notch lets through grows with the run."""
+    reach = LONGEST_LAG * layer.rate
+    return np.roll(np.pad(np.kaiser(2 * reach + 1, 5.4), (0, SPAN * layer.rate - 2 * reach - 1)), -reach)
+
+
 @lru_cache(maxsize=64)
 def _mask(layer: Layer, notches: tuple[Notch, ...]) -> np.ndarray:
     audible_low, audible_high = _audible_band(layer)
@@ -46,6 +53,5 @@ def _mask(layer: Layer, notches: tuple[Notch, ...]) -> np.ndarray:
     # From bin centres to the bin edges, where a Fourier transform has its values.
     padded = np.pad(kept.astype(float), 1, mode="edge")
     lags = fft.irfft((padded[1:] + padded[:-1]) / 2)
-    lag = np.minimum(np.arange(len(lags)), np.arange(len(lags), 0, -1)) / (LONGEST_LAG * layer.rate)
-    lags *= np.where(lag < 1, np.cos(np.pi / 2 * lag) ** 2, 0)
+    lags *= _lag_window(layer)
     return fft.rfft(lags).real[:-1].astype(np.float32)

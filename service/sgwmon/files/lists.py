@@ -6,14 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sgwmon.errors import SgwmonError
-from sgwmon.files.text import line_batches, line_error, split_fields, to_number
+from sgwmon.files.text import is_heading, line_batches, line_error, split_fields, to_number
 from sgwmon.settings import values
 from sgwmon.timescale import parse_time
 
 Span = tuple[float, float]
 
 _EARLIEST_VETO = 1e8
-_ROW = re.compile(r"[+-]?[.,]?\d")
 
 
 def _read_spans(path: Path, parse: Callable[[list[str]], Span]) -> list[Span]:
@@ -25,16 +24,15 @@ def _read_spans(path: Path, parse: Callable[[list[str]], Span]) -> list[Span]:
             fields = split_fields(line)
             if not fields or (spans and fields == heading):
                 continue
-            is_row = _ROW.match(fields[0]) or (
-                len(fields) == 2 and all(to_number(each) is not None for each in fields[1:])
-            )
-            if not spans and not is_row and sum(to_number(each) is not None for each in fields) < 2:
+            if not spans and is_heading(line):
                 heading = fields
                 continue
             try:
                 spans.append(parse(fields))
             except ValueError as error:
                 raise line_error(path, number, line, str(error)) from None
+    if not path.stat().st_size and path.is_file():
+        raise SgwmonError(f"{path} is empty; if that is meant, put a # comment in it")
     if heading and not spans and not re.search(r"(?i)low|min|start|gps", " ".join(heading)):
         raise SgwmonError(f"{path} holds text, but no row of numbers")
     return spans

@@ -16,7 +16,7 @@ from sgwmon.errors import SgwmonError
 GZIP_MAGIC = b"\x1f\x8b"
 _LONGEST_LINE = 1 << 16
 _LARGEST_SMALL_FILE = 1 << 20
-_COMMENT = re.compile(r"#|^\s*(?:%|//)")
+_COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)|^\s*(?:%|//)")  # not a spreadsheet's errors
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -91,6 +91,18 @@ def to_number(field: str) -> float | None:
         return float(field.replace(",", "."))
     except ValueError:
         return None
+
+
+def is_heading(line: str) -> bool:
+    """Whether a line above the data is a title or a header, and not a first row with a spoilt number."""
+    fields = split_fields(line)
+    if not fields:
+        return True
+    if to_number(fields[0]) is not None or re.match(r"[+-]?[.,]?\d", fields[0]):
+        return False
+    # "Run 3" is a title, and "n/a,3" is a row.
+    numbers = [field for field in fields[1:2] if to_number(field) is not None]
+    return not numbers or bool(re.fullmatch(r"\d{1,4}", numbers[0]) and line.split()[1:2] == numbers)
 
 
 def line_error(path: Path, number: int, line: str, cause: str) -> SgwmonError:

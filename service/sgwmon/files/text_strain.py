@@ -11,7 +11,7 @@ from sgwmon.block import SAMPLE_RATES, Block
 from sgwmon.errors import SgwmonError
 from sgwmon.files.choice import Chooser, detectors_in
 from sgwmon.files.series import Extent, Series, checked_extent
-from sgwmon.files.text import line_batches, line_error, split_fields, to_number
+from sgwmon.files.text import is_heading, line_batches, line_error, split_fields, to_number
 
 _EARLIEST_GPS = 1e8
 _HEADER_LINES = 50
@@ -34,7 +34,7 @@ def _tables(path: Path, header: list[str] | None = None) -> Iterator[np.ndarray]
         rows = []
         for number, line in enumerate(lines, first):
             row = _row(line)
-            if not columns and (not row or (row[0] is None and not re.match(r"\s*[+-]?\.?\d\S*\s*$", line))):
+            if not columns and is_heading(line):
                 if header is not None and len(header) < _HEADER_LINES:
                     header.append(line)
             elif row:

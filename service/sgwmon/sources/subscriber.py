@@ -46,19 +46,23 @@ async def subscribe(
             ingest(block)
 
     options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND)
-    topics = [(f"{connector.topic_prefix}/{name}", options) for name in detectors]
+    topics = {f"{connector.topic_prefix}/{name}": options for name in detectors}
     delays = retry_delays()
     while True:
         client = _client(connector, client_id, durable)
         acknowledge = manual_acknowledgement(client)
         try:
             async with client:
-                if refused := [code for code in await client.subscribe(topics) if getattr(code, "is_failure", False)]:
+                codes = await client.subscribe(list(topics.items()))
+                if refused := [code for code in codes if getattr(code, "is_failure", False)]:
                     raise aiomqtt.MqttError(f"the subscription was refused: {refused[0]}")
                 listener.connected(str(connector.broker))
                 delays = retry_delays()
                 async for message in client.messages:
-                    await asyncio.to_thread(take, message)
+                    if message.topic.value in topics:
+                        await asyncio.to_thread(take, message)
+                    else:  # the session remembers it from earlier settings
+                        await client.unsubscribe(message.topic.value)
                     acknowledge(message)  # a refused one too, or it would come back for ever
         except aiomqtt.MqttError as error:
             listener.waiting(f"the broker at {connector.broker} ({error})")

@@ -75,7 +75,7 @@ class History:
 
     def check_size(self, baselines: Sequence[str]) -> None:
         for baseline in baselines:
-            first, last = self._extent([baseline])
+            first, last = self.extent([baseline])
             run = self.snapshot.run
             if (
                 last - first > MOST_INTERVALS * INTERVAL
@@ -97,7 +97,7 @@ class History:
         return SpanEstimate(**self.snapshot.labels, live_seconds=float(live), estimates=estimates(sums))
 
     def thinned(self, baselines: Sequence[str], statistic: str, alpha: float, time_scale: int, points: int) -> Thinned:
-        first, last = self._extent(baselines)
+        first, last = self.extent(baselines)
         step = INTERVAL * -(-((last - first) // INTERVAL + 1) // points)
         sums = np.zeros((points, 3))
         live = np.zeros((len(baselines), points))
@@ -142,7 +142,7 @@ class History:
         interval = self.snapshot.baselines[baseline].open_interval
         return interval if interval and self.start <= interval.gps < self.end else None
 
-    def _extent(self, baselines: Sequence[str]) -> tuple[int, int]:
+    def extent(self, baselines: Sequence[str]) -> tuple[int, int]:
         times: list[int] = []
         for baseline in baselines:
             times += self.database.extent(self.snapshot.run, baseline, self.start, self._stored_end(baseline)) or ()

@@ -67,10 +67,10 @@ class Context:
             raise bad_parameter("baseline", f"choose from {', '.join(known + [COMBINED] * combinable)}")
         return [name or known[0]]
 
-    def cached(self, snapshot: Snapshot, key: Hashable, make: Callable[[], Any]) -> Response:
-        """A document that is made once for all who ask, until the numbers move."""
+    def cached(self, snapshot: Snapshot, key: Hashable, make: Callable[[], Any], life: int = 1) -> Response:
+        """A document that is made once for all who ask, until the numbers move on by `life` seconds."""
         undone = tuple(span.undone_gps for span in snapshot.exclusions)
-        reached = tuple(view.balance.live_until for view in snapshot.baselines.values())
+        reached = tuple((view.balance.live_until or 0) // life for view in snapshot.baselines.values())
         full_key = (key, snapshot.run, snapshot.simulated, reached, undone)
         with self._rendering:
             if full_key not in self._documents:

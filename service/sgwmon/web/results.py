@@ -77,7 +77,10 @@ def thinned_history(context: ContextOf, query: Annotated[HistoryQuery, Query()])
     """Ω and the variance ratio against time, in at most `points` steps. The baseline may be `combined`."""
     history, baselines = _history(context, query, combinable=True)
     choices = (query.statistic, query.alpha, query.time_scale, query.points)
-    return context.cached(history.snapshot, ("history", query), lambda: history.thinned(baselines, *choices))
+    # A wall display of a whole year would otherwise read that year again every four seconds.
+    first, last = history.extent(baselines)
+    life = 2 ** ((last - first) // 100_000).bit_length()
+    return context.cached(history.snapshot, ("history", query), lambda: history.thinned(baselines, *choices), life)
 
 
 @router.get("/alerts", response_model=AlertList)
