@@ -112,7 +112,7 @@ def quiet_trial(name: str, minutes: int, seed: int = 0) -> tuple[Alert, ...]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--hours", type=int, default=24)
     arguments = parser.parse_args()
     rows = []

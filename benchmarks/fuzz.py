@@ -71,7 +71,8 @@ def decoders(folder: Path) -> dict[str, tuple[bytes, Callable[[bytes], object]]]
 
     header = "# H1\n# 1024 samples per second\n# starting GPS 1400000040 duration 1\n"
     timed = "".join(f"{1400000040 + n / 1024:.6f},{x:.3e}\n" for n, x in enumerate(block.samples[:40]))
-    config = b'port = 1\nnotch = [[1, 2], "3:4"]\ndetectors = ["H1"]\nmqtt = "mqtt://a:b@c:1"\nstart = 2020-01-01\nveto = "x"'
+    config = b'port = 1\nnotch = [[1, 2], "3:4"]\ndetectors = ["H1"]\n'
+    config += b'mqtt = "mqtt://a:b@c:1"\nstart = 2020-01-01\nveto = "x"'
     return {
         "block": (wire.encode(block), through_engine),
         "journal": (

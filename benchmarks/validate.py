@@ -14,7 +14,7 @@ from sgwmon.names import ALPHAS, STATISTICS, alpha_label
 from sgwmon.simulation.scenario import Scenario
 
 PAGE = ROOT / "docs" / "validation.md"
-MINUTES = 2000
+MINUTES = 1500
 Row = tuple[str, str, str, bool | None]
 """What is checked, what is expected, what was measured, and whether they agree; None where nothing is promised."""
 

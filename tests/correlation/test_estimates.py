@@ -34,7 +34,7 @@ def test_sensitivity_with_glitches_and_lines():
     ("noise", "alpha"), [*(("Gaussian", alpha) for alpha in ALPHAS), ("Six glitches a minute", 0.0)]
 )
 def test_an_injection_comes_back(noise, alpha):
-    ratio, error = studies.recovery(studies.NOISES[noise], alpha, 60)
+    ratio, error = studies.recovery(studies.NOISES[noise], alpha, 100)
     assert error.max() < 0.02
     assert within(ratio, 1, 4 * error)
 

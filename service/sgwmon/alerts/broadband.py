@@ -25,7 +25,7 @@ _WIDTHS = _MEMBERS.sum(axis=-1)
 # A loud background is measured so well that a drifting noise floor shows in it. Smaller changes are let pass.
 _LEAST_CHANGE = 0.25
 _HOLDING = 3.5
-# The newest minutes must show it too, or noise that is fading from one normal level to another would fire.
+# Each of the newest minutes must show it, or noise that is fading from one normal level to another would fire.
 _NEWEST, _STILL_THERE = 2, 2.5
 
 
@@ -83,7 +83,8 @@ class BroadbandWatch:
         if self.alert is None:
             if least.max() < needed:
                 return []
-            found = (least >= needed) & (self._departures(self.window[-_NEWEST:])[0] > _STILL_THERE)
+            newest = np.min([self._departures([minute])[0] for minute in self.window[-_NEWEST:]], axis=0)
+            found = (least >= needed) & (newest > _STILL_THERE)
             if not found.any():
                 return []
             best = int(np.argmax(plain * found))

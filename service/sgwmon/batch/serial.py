@@ -9,7 +9,7 @@ from sgwmon.monitor.engine import Engine
 from sgwmon.monitor.ledger import Ledger
 from sgwmon.monitor.tail import Tail, TailReader
 
-_SAVE_EVERY = 60  # intervals
+_SAVE_EVERY = 20  # intervals
 
 
 def run_serially(job: Job, ledger: Ledger, save: Callable[[], None], progress: Progress) -> Tail:
