@@ -118,3 +118,11 @@ def test_a_terminal_gets_a_progress_bar(job):
     os.close(ours)
     assert b"s of strain" in shown
     assert run.returncode == 1
+
+
+def test_workers_agree_on_a_shifted_network_in_which_a_detector_ends_early(tmp_path):
+    scenario = Scenario(detectors=("H1", "L1", "V1"), lines=(Line(47.1, 0.1, ("H1", "V1"), start=800),))
+    write_strain(tmp_path, 2000, scenario, file_seconds=1000)[-1].unlink()
+    serial, parallel = (analyze(tmp_path, "--time-shift", 5, *flags) for flags in ((), ("--workers", 2)))
+    assert [alert["baseline"] for alert in serial["alerts"]] == ["H1V1"]
+    assert_same_job(parallel, serial)

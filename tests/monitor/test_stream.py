@@ -133,6 +133,11 @@ def test_a_few_bad_samples_at_both_sites_poison_nothing(stream, clean, value, co
         assert abs(found.omega - expected.omega) < 1.5 * expected.sigma
 
 
+def test_strain_too_small_to_whiten_is_not_called_observing(stream):
+    status = answer(replace(block, samples=block.samples * 1e-200) for block in stream)[0]
+    assert (status.baselines[0].state, status.baselines[0].live_seconds) == ("not_observing", 0)
+
+
 def test_a_hole_waits_for_30_s_in_three_blocks(stream, clean):
     hole = next(block for block in stream if block.start == (GPS + 50) * TICKS)
     at = 2 * 50

@@ -1,6 +1,7 @@
 """`sgwmon serve`"""
 
 import asyncio
+import logging
 from argparse import Namespace
 from functools import partial
 
@@ -20,6 +21,8 @@ from sgwmon.store.folder import DATABASE, open_store
 LONGEST_LIVE_SHIFT = 300
 """Seconds between two detectors. A shift uses up part of the time that one waits for another."""
 
+logger = logging.getLogger(__name__)
+
 
 def _run_settings(settings: Settings) -> RunSettings | None:
     """None to browse."""
@@ -32,6 +35,8 @@ def _run_settings(settings: Settings) -> RunSettings | None:
     analysis = derived.analysis(settings, settings.watched)
     if abs(analysis.shift(analysis.detectors[-1]) - analysis.shift(analysis.detectors[0])) > LONGEST_LIVE_SHIFT:
         raise UsageError(f"--time-shift: live, two detectors can be at most {LONGEST_LIVE_SHIFT} s apart")
+    if analysis.time_shift:
+        logger.warning("the strain is TIME-SHIFTED by %d s: a null test, not a measurement", analysis.time_shift)
     channels = derived.channels(settings)
     source = "mqtt" if settings.mqtt else " ".join(str(channels.strain(name)) for name in analysis.detectors)
     return RunSettings(analysis, source)

@@ -39,7 +39,10 @@ class Track:
             return "waiting"
         if self._decimator.interrupted:
             return "not_observing"
-        return "warming_up" if self._stretch is None or self._stretch.warming_up else "observing"
+        if self._stretch is None or self._stretch.warming_up:
+            return "warming_up"
+        newest_stride_kept = self.latest and self.latest[-1].gps + STRIDE == self._stretch.next_stride
+        return "observing" if newest_stride_kept else "not_observing"
 
     @property
     def decided(self) -> int:
