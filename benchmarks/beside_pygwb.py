@@ -21,6 +21,7 @@ def main() -> None:
     arguments = parser.parse_args()
     cases = {
         "Ω = 1e-5 injected": Scenario(seed=1, rate=16384, omega=1e-5),
+        "Ω = 1e-4 injected": Scenario(seed=0, rate=16384, omega=1e-4),
         "Clean noise": Scenario(seed=2, rate=16384),
     }
     for seed in range(3, 3 + arguments.seeds):
