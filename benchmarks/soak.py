@@ -1,6 +1,7 @@
 """A simulated week through the recorder, for memory and disk; then a store with a year of intervals."""
 
 import argparse
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -29,7 +30,7 @@ SETTINGS = RunSettings(Analysis(("H1", "L1")), "benchmark")
 def soak(folder: Path, days: int) -> None:
     outages = tuple(("L1", at, at + 1800) for at in range(20_000, days * DAY, 40_000))
     simulator = Simulator(Scenario(glitches_per_minute=1, lines=LOUD_MAINS, outages=outages))
-    marks, rows = [3600, *range(DAY, days * DAY + 1, DAY)], []
+    marks, rows = [3600, 3 * 3600, 6 * 3600, 12 * 3600, *range(DAY, days * DAY + 1, DAY)], []
     with open_store(folder) as store:
         recorder = Recorder(store, SETTINGS, Thresholds(), Vitals(("H1", "L1"), 30))
         recorder.recover()
@@ -41,6 +42,7 @@ def soak(folder: Path, days: int) -> None:
                 journal = sum(path.stat().st_size for path in (folder / JOURNAL).iterdir())
                 sizes = psutil.Process().memory_info().rss, (folder / DATABASE).stat().st_size, journal
                 rows.append((f"{(start + 600) // 3600} h", *(f"{size / 1e6:.1f}" for size in sizes)))
+                print(*rows[-1], file=sys.stderr)
     print(markdown_table(("After", "Memory (MB)", "Database (MB)", "Journal (MB)"), rows))
     print(f"\n{len(recorder.snapshot.alerts)} alerts.", *recorder.snapshot.alerts, sep="\n", flush=True)
 

@@ -1,7 +1,9 @@
 """The state folder, with the recorder in this process."""
 
+import gc
 import shutil
 import sqlite3
+import weakref
 from contextlib import closing
 from dataclasses import asdict, fields, replace
 
@@ -159,6 +161,17 @@ def test_exclusions_are_stored_apply_to_later_minutes_and_can_be_undone(state):
         recorder.undo_exclusion(span.id)
     with recording(state) as recorder:
         assert_same(recorder.snapshot.status(), expected)
+
+
+def test_saved_totals_are_freed_without_the_cycle_collector(stack):
+    stream = blocks(190)
+    gc.disable()
+    stack.callback(gc.enable)
+    with recording() as recorder:
+        ingest(recorder, stream[:6])
+        totals = weakref.ref(recorder.snapshot.baselines["H1L1"].closed_totals.autocorrelation.products)
+        ingest(recorder, stream[6:])
+        assert totals() is None
 
 
 def test_the_stored_records_keep_the_layout_of_format_1():

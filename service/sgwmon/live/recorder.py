@@ -21,6 +21,7 @@ from sgwmon.store.folder import Store
 from sgwmon.store.history import closed_balance
 from sgwmon.store.journal import Journal
 from sgwmon.timescale import gps_now
+from sgwmon.tuning import release_freed_memory
 
 _STORAGE_ERRORS = (OSError, sqlite3.OperationalError)
 _RETRY_SECONDS = 1
@@ -210,6 +211,7 @@ class Recorder:
 
         if self._journal is not None:
             self._journal.trim(needed)
+        release_freed_memory()
 
     def _write_once(self, write: Callable[[], Written]) -> Written:
         try:

@@ -30,23 +30,38 @@ CLASSES = {
 }
 
 
+def _skeleton(value: Any, arrays: dict[str, Any]) -> Any:
+    """Not a closure: one that calls itself is a cycle, and would keep the arrays until a full collection."""
+    if isinstance(value, np.ndarray):
+        key = f"array{len(arrays)}"
+        arrays[key] = value
+        return {"array": key}
+    if is_dataclass(value):
+        parts = {each.name: _skeleton(getattr(value, each.name), arrays) for each in fields(value)}
+        return {type(value).__name__: parts}
+    if isinstance(value, dict):
+        return {"dict": {key: _skeleton(item, arrays) for key, item in value.items()}}
+    if isinstance(value, list | tuple):
+        return {type(value).__name__: [_skeleton(item, arrays) for item in value]}
+    return value
+
+
+def _flesh(value: Any, arrays: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    if kind == "array":
+        return arrays[content]
+    if isinstance(content, list):
+        items = [_flesh(item, arrays) for item in content]
+        return tuple(items) if kind == "tuple" else items
+    parts = {key: _flesh(item, arrays) for key, item in content.items()}
+    return parts if kind == "dict" else CLASSES[kind](**parts)
+
+
 def dump(record: object) -> bytes:
     arrays: dict[str, Any] = {}
-
-    def skeleton(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            key = f"array{len(arrays)}"
-            arrays[key] = value
-            return {"array": key}
-        if is_dataclass(value):
-            return {type(value).__name__: {each.name: skeleton(getattr(value, each.name)) for each in fields(value)}}
-        if isinstance(value, dict):
-            return {"dict": {key: skeleton(item) for key, item in value.items()}}
-        if isinstance(value, list | tuple):
-            return {type(value).__name__: [skeleton(item) for item in value]}
-        return value
-
-    text = json.dumps(skeleton(record))
+    text = json.dumps(_skeleton(record, arrays))
     archive = io.BytesIO()
     np.savez(archive, skeleton=np.frombuffer(text.encode(), np.uint8), **arrays)
     return archive.getvalue()
@@ -54,21 +69,8 @@ def dump(record: object) -> bytes:
 
 def load(data: bytes) -> Any:
     """Raises ValueError for bytes that are damaged."""
-
-    def flesh(value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        ((kind, content),) = value.items()
-        if kind == "array":
-            return archive[content]
-        if isinstance(content, list):
-            items = [flesh(item) for item in content]
-            return tuple(items) if kind == "tuple" else items
-        parts = {key: flesh(item) for key, item in content.items()}
-        return parts if kind == "dict" else CLASSES[kind](**parts)
-
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            return flesh(json.loads(archive["skeleton"].tobytes()))
+            return _flesh(json.loads(archive["skeleton"].tobytes()), archive)
     except (zipfile.BadZipFile, EOFError, KeyError, NotImplementedError, OSError, TypeError) as error:
         raise ValueError(f"a stored record cannot be read: {error}") from error
