@@ -117,10 +117,22 @@ def test_a_full_disk_shows_stops_acknowledgements_and_heals(tmp_path, broker, se
     assert service.metrics()["sgwmon_storage_failing"] == 0
 
 
-def test_a_dead_ingest_task_ends_the_service(tmp_path, broker, stream):
-    broken = (
-        "import runpy, sgwmon.monitor.engine as e; e.Engine.feed = None; runpy.run_module('sgwmon', {}, '__main__')"
-    )
+BROKEN_ENGINE = """
+import asyncio, runpy
+from sgwmon.live.recorder import UnavailableError
+from sgwmon.monitor.engine import Engine
+
+def feed(*arguments):
+    raise {}("on purpose")
+
+Engine.feed = feed
+runpy.run_module("sgwmon", run_name="__main__")
+"""
+
+
+@pytest.mark.parametrize("error", ["TypeError", "UnavailableError", "asyncio.CancelledError"])
+def test_a_dead_ingest_task_ends_the_service(tmp_path, broker, stream, error):
+    broken = BROKEN_ENGINE.format(error)
     with Service(tmp_path, "serve", "--mqtt", broker.url, sgwmon=[sys.executable, "-c", broken]).ready() as service:
         send(broker, stream[:1])
         assert service.process.wait(30) == 1

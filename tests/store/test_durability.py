@@ -163,6 +163,29 @@ def test_exclusions_are_stored_apply_to_later_minutes_and_can_be_undone(state):
         assert_same(recorder.snapshot.status(), expected)
 
 
+def test_an_action_that_cannot_be_stored_never_takes_effect(tmp_path):
+    stream = blocks(1080, 60, GROWING)
+    with recording(tmp_path) as recorder, recording() as plain:
+        (alert,) = ingest(recorder, stream[:-4]).alerts
+        span = recorder.exclude(GPS, GPS + 60, None, "stays")
+        plain.exclude(GPS, GPS + 60, None, "stays")
+        with closing(sqlite3.connect(tmp_path / "sgwmon.sqlite")) as backup:
+            backup.executescript("BEGIN; SELECT * FROM runs;")
+            for act in (
+                lambda: recorder.accept(alert.id),
+                lambda: recorder.exclude(GPS + 60, GPS + 300, None, "refused"),
+                lambda: recorder.undo_exclusion(span.id),
+                lambda: recorder.new_run("refused"),
+            ):
+                with pytest.raises(SgwmonError, match="cannot be written"):
+                    act()
+        expected = ingest(plain, stream)
+        assert_same(ingest(recorder, stream[-4:]), expected)
+    with recording(tmp_path) as recorder:
+        assert_same(recorder.snapshot.status(), expected)
+        assert recorder.snapshot.exclusions == (span,)
+
+
 def test_saved_totals_are_freed_without_the_cycle_collector(stack):
     stream = blocks(190)
     gc.disable()

@@ -61,7 +61,7 @@ class Recorder:
             if self._wanted not in (None, self._run.settings):
                 self._change_run("the settings changed", self._write)
             self._recovered = True
-            self._settle(self._write)
+            self._settle()
 
     def ingest(self, block: Block) -> None:
         """Returns once the block is on disk or refused. While the disk is full, it waits."""
@@ -80,7 +80,7 @@ class Recorder:
                 self._write(lambda: journal.append(block))
             self._stored_tail = None
             self.vitals.accepted(block)
-            self._settle(self._write)
+            self._settle()
 
     def resume_tick(self, detector: str) -> int:
         """The true time before which this detector's strain is no longer wanted."""
@@ -99,19 +99,19 @@ class Recorder:
         return Snapshot.take(ledger, empty.take() if tail is None else LazyTail.of(tail))
 
     def exclude(self, start: float, end: float, baseline: str | None, reason: str) -> Exclusion:
-        with self._acting():
+        with self._amending():
             span = Exclusion(self.database.next_exclusion_id(), start, end, baseline, reason, gps_now())
             return self._put_exclusion(span)
 
     def undo_exclusion(self, number: int) -> Exclusion | None:
-        with self._acting():
+        with self._amending():
             span = next((each for each in self._ledger.exclusions if each.id == number), None)
             if span is None or span.undone_gps is not None:
                 return span
             return self._put_exclusion(replace(span, undone_gps=gps_now()))
 
     def accept(self, alert_id: str) -> Alert | None:
-        with self._acting():
+        with self._amending():
             return self._ledger.accept(alert_id)
 
     def new_run(self, reason: str) -> Run:
@@ -172,7 +172,6 @@ class Recorder:
         logger.warning("run %d has started: %s", run.id, " ".join(reason.split()))
 
     def _put_exclusion(self, span: Exclusion) -> Exclusion:
-        self._write_once(self._save)  # the balances are added afresh from what is stored
         ledger = self._ledger
         others = [each for each in ledger.exclusions if each.id != span.id]
         exclusions = tuple(sorted([*others, span], key=lambda each: each.id))
@@ -186,14 +185,25 @@ class Recorder:
             raise UnavailableError(self.vitals.problem or "the service is busy recovering; try again shortly")
         try:
             yield
-            self._settle(self._write_once)
+            self._publish()
         finally:
             self._lock.release()
 
-    def _settle(self, write: Callable[[Callable[[], None]], None]) -> None:
+    @contextmanager
+    def _amending(self) -> Iterator[None]:
+        """An action on the ledger. One that cannot be stored is refused, so it must not ride on a later save."""
+        with self._acting(), self._ledger.tentatively():
+            yield
+            if self._ledger.unsaved.progress:
+                self._write_once(lambda: self.database.save(self._ledger, self._replay_from))
+
+    def _settle(self) -> None:
         self._ledger.keep_up_with(self._engine)
         if self._ledger.unsaved.progress:
-            write(self._save)
+            self._write(self._save)
+        self._publish()
+
+    def _publish(self) -> None:
         self.snapshot = Snapshot.take(self._ledger, self._tail(), self.snapshot)
 
     def _save(self) -> None:

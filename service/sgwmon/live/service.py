@@ -29,6 +29,8 @@ def listen(host: str, port: int) -> socket.socket:
             f"cannot listen on {host} port {port}: {cause}; choose another with --port or --host"
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # A client that vanishes before its request is whole would otherwise hold one of the connections for ever.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     return listener
 
 
@@ -69,14 +71,13 @@ async def run(settings: Settings, listener: socket.socket, recorder: Recorder, s
                 return
             await source()
             raise SgwmonError("the source of strain has ended")
-        except UnavailableError:
-            if not recorder.stopping.is_set():
-                raise
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:
+            if recorder.stopping.is_set() and isinstance(error, UnavailableError | asyncio.CancelledError):
+                return
             # The engine's state is unknown now. A restart rebuilds it from the journal, so stop and let that happen.
             if not isinstance(error, SgwmonError):
                 logger.exception("ingestion failed")
-            recorder.vitals.ingest_problem = f"ingestion has stopped: {error}"
+            recorder.vitals.ingest_problem = f"ingestion has stopped: {str(error) or type(error).__name__}"
             server.should_exit = True
 
     host, port = listener.getsockname()[:2]

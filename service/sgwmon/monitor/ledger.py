@@ -1,5 +1,8 @@
 """What a run remembers beyond the horizon: plain sums, and the alerts' fold over the intervals."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -137,6 +140,16 @@ class Ledger:
                 self.unsaved.accounts.add(name)
                 return alert
         return None
+
+    @contextmanager
+    def tentatively(self) -> Iterator[None]:
+        """If the body fails, its changes are taken back."""
+        before = deepcopy(vars(self))
+        try:
+            yield
+        except BaseException:
+            vars(self).update(before)
+            raise
 
     def _note(self, alert: Alert) -> None:
         self.alerts[alert.id] = alert
