@@ -1,11 +1,11 @@
-"""Connections to the MQTT broker, and the two things that need the paho client beneath aiomqtt."""
+"""Connections to the MQTT broker, and all that needs the paho client beneath aiomqtt."""
 
 import logging
 import socket
 import ssl
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import aiomqtt
 
@@ -23,6 +23,16 @@ def retry_delays() -> Iterator[float]:
     while True:
         yield delay
         delay = min(2 * delay, 4.0)
+
+
+class _Client(aiomqtt.Client):
+    async def __aenter__(self) -> Self:
+        try:
+            return await super().__aenter__()
+        except aiomqtt.MqttError:
+            # aiomqtt leaves an unanswered attempt open. Answered late, it would be a rival for the session.
+            self._client.disconnect()
+            raise
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,7 @@ class Connector:
 
     def client(self, **options: Any) -> aiomqtt.Client:
         """A new client. aiomqtt does not reconnect, so each attempt needs its own."""
-        client = aiomqtt.Client(
+        client = _Client(
             self.broker.host,
             self.broker.port,
             username=self.broker.username,

@@ -15,6 +15,7 @@ from sgwmon.sources.listener import Listener
 
 # How long a replay of files waits for a broker that it has never reached, and for one that it has lost.
 _FIRST_PATIENCE, _LATER_PATIENCE = 3, 120
+_CONFIRMATION_SECONDS = 30
 
 
 def cut(blocks: Iterable[Block], seconds: int) -> Iterator[Block]:
@@ -35,6 +36,19 @@ async def paced(blocks: Iterable[Block], speed: float) -> AsyncIterator[Block]:
         yield block
 
 
+async def _deliver(client: aiomqtt.Client, topic: str, payload: bytes) -> None:
+    """Raises MqttError as soon as the connection is lost, which aiomqtt tells only those who wait for messages."""
+    sending = asyncio.ensure_future(client.publish(topic, payload, qos=1, timeout=_CONFIRMATION_SECONDS))
+    losing = asyncio.ensure_future(anext(client.messages))
+    try:
+        await asyncio.wait((sending, losing), return_when=asyncio.FIRST_COMPLETED)
+        await (sending if sending.done() else losing)
+    finally:
+        sending.cancel()
+        losing.cancel()
+        await asyncio.gather(sending, losing, return_exceptions=True)
+
+
 async def publish(connector: Connector, blocks: AsyncIterator[Block], listener: Listener, endless: bool) -> int:
     """Returns the number of blocks sent. An endless source waits for the broker however long it takes."""
     sent, delays = 0, retry_delays()
@@ -49,7 +63,7 @@ async def publish(connector: Connector, blocks: AsyncIterator[Block], listener: 
                 connected, delays = True, retry_delays()
                 while pending := pending or await anext(blocks, None):
                     topic = f"{connector.topic_prefix}/{pending.detector}"
-                    await client.publish(topic, wire.encode(pending), qos=1, timeout=30)
+                    await _deliver(client, topic, wire.encode(pending))
                     if refusals:
                         raise SgwmonError(f"the broker at {connector.broker} refused a block on {topic}: {refusals[0]}")
                     sent, pending = sent + 1, None
