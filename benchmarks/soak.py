@@ -1,85 +1,85 @@
-"""A simulated week through the recorder, for memory and disk; then a store with a year of intervals."""
+"""A simulated week through Mosquitto and `sgwmon serve`, which is scraped and watched: memory, files and disk."""
 
 import argparse
+import asyncio
 import sys
 import tempfile
-import time
-from dataclasses import replace
+from collections.abc import AsyncIterator
+from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks.alerts import LOUD_MAINS
-from benchmarks.harness import markdown_table, simulate
-from benchmarks.programs import Service
-from sgwmon.alerts.alert import Thresholds
-from sgwmon.live.recorder import Recorder
-from sgwmon.live.vitals import Vitals
-from sgwmon.monitor.engine import Analysis
+from benchmarks.harness import markdown_table
+from benchmarks.live import PLOTS
+from benchmarks.programs import Mosquitto, Service
+from sgwmon.block import Block
+from sgwmon.settings.loading import load
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.simulator import Simulator
-from sgwmon.store.database import RunSettings
-from sgwmon.store.folder import DATABASE, JOURNAL, open_store
-from sgwmon.store.history import closed_balance
-from sgwmon.tuning import keep_freed_memory
+from sgwmon.sources.broker import Connector
+from sgwmon.sources.listener import Listener
+from sgwmon.sources.publisher import publish
+from sgwmon.store.folder import DATABASE, JOURNAL
 
-DAY, YEAR_OF_MINUTES = 86400, 365 * 1440
-SETTINGS = RunSettings(Analysis(("H1", "L1")), "benchmark")
-
-
-def soak(folder: Path, days: int) -> None:
-    outages = tuple(("L1", at, at + 1800) for at in range(20_000, days * DAY, 40_000))
-    simulator = Simulator(Scenario(glitches_per_minute=1, lines=LOUD_MAINS, outages=outages))
-    marks, rows = [3600, 3 * 3600, 6 * 3600, 12 * 3600, *range(DAY, days * DAY + 1, DAY)], []
-    with open_store(folder) as store:
-        recorder = Recorder(store, SETTINGS, Thresholds(), Vitals(("H1", "L1"), 30))
-        recorder.recover()
-        for start in range(0, days * DAY, 600):
-            for block in simulator.blocks(start + 600, 20, start):
-                recorder.ingest(block)
-            recorder.snapshot.status()
-            if start + 600 in marks:
-                journal = sum(path.stat().st_size for path in (folder / JOURNAL).iterdir())
-                sizes = psutil.Process().memory_info().rss, (folder / DATABASE).stat().st_size, journal
-                rows.append((f"{(start + 600) // 3600} h", *(f"{size / 1e6:.1f}" for size in sizes)))
-                print(*rows[-1], file=sys.stderr)
-    print(markdown_table(("After", "Memory (MB)", "Database (MB)", "Journal (MB)"), rows))
-    print(f"\n{len(recorder.snapshot.alerts)} alerts.", *recorder.snapshot.alerts, sep="\n", flush=True)
+HOUR, STEP, BLOCK_SECONDS = 3600, 600, 10
+COLUMNS = ("Hours", "Memory, median (MB)", "Most (MB)", "Open files", "Database (MB)", "Journal, most (MB)")
 
 
-def year(folder: Path) -> None:
-    minutes = simulate(Scenario(), 10).intervals[1:]
-    with open_store(folder) as store:
-        database = store.database
-        ledger = database.ledger(database.start_run(SETTINGS, "benchmark", simulated=True), Thresholds())
-        for number in range(YEAR_OF_MINUTES):
-            gps = minutes[0].gps + 60 * number
-            ledger.unsaved.intervals.append(
-                ("H1L1", replace(minutes[number % len(minutes)], gps=gps, live_until=gps + 60))
-            )
-        database.save(ledger)
-        ledger.set_exclusions((), 0, {"H1L1": closed_balance(database, ledger.run, "H1L1", ())})
-        database.save(ledger)
-    print(f"A year of one baseline takes {(folder / DATABASE).stat().st_size / 1e6:.0f} MB.")
-    start = time.perf_counter()
-    with Service(folder.parent, "serve", "--state-dir", folder).ready() as service:
-        print(f"Start-up: {time.perf_counter() - start:.1f} s")
-        for route in ("estimate", "history", "intervals"):
-            start = time.perf_counter()
-            service.get(route, start=0, end=2e9)
-            print(f"/api/v1/{route} over the year: {time.perf_counter() - start:.1f} s")
-        assert service.get("estimate")["live_seconds"] == 60 * YEAR_OF_MINUTES
+def visit(service: Service, state: Path, gps: int) -> tuple[float, ...]:
+    """Wait for the stream, ask what Prometheus and a dashboard ask, and weigh the service."""
+    service.reach(gps)
+    service.metrics()
+    for path in PLOTS:
+        service.get(path)
+    process, journal = psutil.Process(service.process.pid), 0
+    for path in list((state / JOURNAL).iterdir()):
+        journal += path.stat().st_size if path.exists() else 0
+    return process.memory_info().rss / 1e6, process.num_fds(), (state / DATABASE).stat().st_size / 1e6, journal / 1e6
+
+
+async def stream(service: Service, state: Path, hours: int, samples: list[tuple[float, ...]]) -> AsyncIterator[Block]:
+    """Stays one step ahead of the service, so that the broker's queue is never full."""
+    outages = tuple(("L1", at, at + 1800) for at in range(20_000, hours * HOUR, 40_000))
+    scenario = Scenario(glitches_per_minute=1, lines=LOUD_MAINS, outages=outages)
+    simulator = Simulator(scenario)
+    for end in range(STEP, hours * HOUR + 1, STEP):
+        for block in simulator.blocks(end, BLOCK_SECONDS, end - STEP):
+            yield block
+        samples.append(await asyncio.to_thread(visit, service, state, scenario.gps + end - STEP))
+        if end % HOUR == 0:
+            print(f"{end // HOUR} h: {samples[-1][0]:.0f} MB", file=sys.stderr)
+    await asyncio.to_thread(service.reach, scenario.gps + hours * HOUR)
+
+
+def table(samples: list[tuple[float, ...]], hours: int) -> str:
+    rows = []
+    for first, last in pairwise(sorted({0, 1, min(6, hours), *range(24, hours, 24), hours})):
+        memory, files, database, journal = np.transpose(samples[first * HOUR // STEP : last * HOUR // STEP])
+        sizes = (f"{size:.0f}" for size in (np.median(memory), memory.max(), files.max()))
+        rows.append((f"{first}–{last}", *sizes, f"{database[-1]:.1f}", f"{journal.max():.0f}"))
+    return markdown_table(COLUMNS, rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=7)
-    days = parser.parse_args().days
-    keep_freed_memory()
-    with tempfile.TemporaryDirectory() as name:
-        if days:
-            soak(Path(name) / "week", days)
-        year(Path(name) / "year")
+    parser.add_argument("--hours", type=int, default=168)
+    hours = parser.parse_args().hours
+    with tempfile.TemporaryDirectory() as name, Mosquitto(Path(name)) as broker:
+        state, samples = Path(name) / "state", list[tuple[float, ...]]()
+        with Service(Path(name), "serve", "--mqtt", broker.url, "--state-dir", state).ready() as service:
+            connector = Connector.of(load({"mqtt": broker.url}, None, {}))
+            sent = asyncio.run(publish(connector, stream(service, state, hours, samples), Listener(), endless=False))
+            taken = sum(
+                count for metric, count in service.metrics().items() if metric.startswith("sgwmon_blocks_total")
+            )
+            baseline, alerts = service.baseline(), service.get("alerts")["alerts"]
+    print(table(samples, hours))
+    print(f"\n{taken:.0f} of {sent} blocks were taken, for {baseline['live_seconds']:.0f} s of live time.")
+    print("SNR:", *(f"{each['snr']:.2f}" for each in baseline["estimates"]))
+    print(f"{len(alerts)} alerts.", *alerts, sep="\n")
 
 
 if __name__ == "__main__":

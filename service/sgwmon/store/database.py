@@ -25,7 +25,7 @@ from sgwmon.timescale import gps_now
 METHOD = 1
 """Raise it with any change that makes new sums incomparable with stored ones. That starts a new run."""
 
-_PAGE = 20_000
+_PAGE = 500  # rows; many more at once would set off the garbage collector
 
 
 @dataclass(frozen=True)
@@ -169,14 +169,12 @@ class Database:
         query = "SELECT count(*) FROM intervals WHERE run = ? AND baseline = ? AND gps >= ? AND gps < ?"
         return int(self._rows(query, run, baseline, start, end)[0][0])
 
-    def intervals(
-        self, run: int, baseline: str, start: float, end: float, page: int = _PAGE
-    ) -> Iterator[IntervalTable]:
+    def intervals(self, run: int, baseline: str, start: float, end: float) -> Iterator[IntervalTable]:
         """Page by page, so that a long query neither fills the memory nor holds up the stream."""
         while rows := self._rows(
             "SELECT gps, live_until, live_seconds, sums, variance_ratios, checksum FROM intervals "
             "WHERE run = ? AND baseline = ? AND gps >= ? AND gps < ? ORDER BY gps LIMIT ?",
-            *(run, baseline, start, end, page),
+            *(run, baseline, start, end, _PAGE),
         ):
             gps, live_until, live_seconds, sums, ratios, checksums = zip(*rows, strict=True)
             if tuple(map(zlib.crc32, sums)) != checksums:

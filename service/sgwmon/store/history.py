@@ -1,7 +1,7 @@
 """Questions about a span of a run, answered from the stored intervals and the one still open."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,16 +54,20 @@ class Thinned(Labelled):
     """The mean of the minutes' own product estimates; over several baselines, the largest."""
 
 
-def closed_balance(database: Database, run: int, baseline: str, exclusions: tuple[Exclusion, ...]) -> Balance:
-    """A baseline's small sums, added afresh from its stored intervals."""
+def _balance(tables: Iterable[IntervalTable], baseline: str, exclusions: tuple[Exclusion, ...]) -> Balance:
     sums, live, left_out, until = np.zeros(SUMS_SHAPE), 0, 0, None
-    for table in database.intervals(run, baseline, *EVERYTHING):
+    for table in tables:
         out = excluded(exclusions, baseline, table.gps)
         sums += table.sums[~out].sum(axis=0)
         live += int(table.live_seconds[~out].sum())
         left_out += int(table.live_seconds[out].sum())
         until = int(table.live_until[-1])
     return Balance(sums, live, left_out, until)
+
+
+def closed_balance(database: Database, run: int, baseline: str, exclusions: tuple[Exclusion, ...]) -> Balance:
+    """A baseline's small sums, added afresh from its stored intervals."""
+    return _balance(database.intervals(run, baseline, *EVERYTHING), baseline, exclusions)
 
 
 @dataclass(frozen=True)
@@ -84,16 +88,12 @@ class History:
                 raise UsageError(f"the span from start to end holds more than {MOST_INTERVALS} intervals")
 
     def intervals(self, baseline: str) -> Iterator[Interval]:
-        return (interval for table in self._tables(baseline, page=1024) for interval in table)
+        return (interval for table in self._tables(baseline) for interval in table)
 
     def estimate(self, baselines: Sequence[str]) -> SpanEstimate:
         """Over several baselines, their live times are added."""
-        sums, live = np.zeros(SUMS_SHAPE), 0
-        for baseline in baselines:
-            for table in self._tables(baseline):
-                kept = ~excluded(self.snapshot.exclusions, baseline, table.gps)
-                sums += table.sums[kept].sum(axis=0)
-                live += int(table.live_seconds[kept].sum())
+        balances = [_balance(self._tables(name), name, self.snapshot.exclusions) for name in baselines]
+        sums, live = np.sum([each.sums for each in balances], axis=0), sum(each.live_seconds for each in balances)
         return SpanEstimate(**self.snapshot.labels, live_seconds=float(live), estimates=estimates(sums))
 
     def thinned(self, baselines: Sequence[str], statistic: str, alpha: float, time_scale: int, points: int) -> Thinned:
@@ -150,9 +150,7 @@ class History:
                 times.append(interval.gps)
         return min(times, default=0), max(times, default=0)
 
-    def _tables(self, baseline: str, **paging: int) -> Iterator[IntervalTable]:
-        yield from self.database.intervals(
-            self.snapshot.run, baseline, self.start, self._stored_end(baseline), **paging
-        )
+    def _tables(self, baseline: str) -> Iterator[IntervalTable]:
+        yield from self.database.intervals(self.snapshot.run, baseline, self.start, self._stored_end(baseline))
         if interval := self._open(baseline):
             yield IntervalTable(*(np.array([value]) for value in vars(interval).values()))
