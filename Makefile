@@ -23,6 +23,7 @@ bench: .venv/installed .venv-pygwb/installed
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.beside_pygwb
 	$(BIN)/python -m benchmarks.live
+	$(BIN)/python -m benchmarks.year
 
 .venv-demo/installed: REQUIREMENTS = --editable .
 .venv/installed: REQUIREMENTS = --editable '.[dev]'

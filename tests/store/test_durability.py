@@ -4,16 +4,23 @@ import gc
 import shutil
 import sqlite3
 import weakref
+import zlib
 from contextlib import closing
 from dataclasses import asdict, fields, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
+from benchmarks import damage
 from sgwmon.block import TICKS, Flags
 from sgwmon.errors import SgwmonError
-from sgwmon.store import records
+from sgwmon.store import integrity, records
 from sgwmon.store.history import History
+from sgwmon.store.intervals import RECORD
 from tests.support import GPS, GROWING, assert_same, blocks, ingest, recording, refusals
 
 
@@ -103,6 +110,42 @@ def test_a_newer_or_damaged_store_is_refused_untouched(state, spoil, words):
     with pytest.raises(SgwmonError, match=words), recording(state):
         pass
     assert contents(state) == before
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "UPDATE progress SET document = replace(document, '14', '15')",
+        "UPDATE intervals SET gps = gps + 67108864",
+        "UPDATE intervals SET baseline = 'H1L3'",
+        "UPDATE runs SET reason = CAST(reason AS BLOB)",
+        "UPDATE runs SET reason = CAST(x'ff' AS TEXT)",
+        "UPDATE accounts SET run = 3",
+        "ALTER TABLE alerts RENAME document TO dokument",
+    ],
+)
+def test_damage_that_sqlite_cannot_see_is_refused_untouched(state, change):
+    with closing(sqlite3.connect(state / "sgwmon.sqlite")) as database:
+        database.executescript(change)
+    before = contents(state)
+    with pytest.raises(SgwmonError, match="is damaged"), recording(state):
+        pass
+    assert contents(state) == before
+
+
+def test_a_flipped_bit_is_never_misread(tmp_path):
+    assert "refused" in set(damage.outcomes(tmp_path, 150)) <= {"refused", "harmless"}
+
+
+@settings(max_examples=20)
+@given(st.floats(allow_nan=False), st.integers(0, 2**53), st.text(st.characters(codec="utf-8")))
+@example(-0.0, 0, "007")
+def test_no_sound_row_passes_for_damage(start, end, reason):
+    with TemporaryDirectory() as folder:
+        with recording(Path(folder)) as recorder:
+            span = recorder.exclude(start, end, None, reason)
+        with recording(Path(folder)) as recorder:
+            assert recorder.snapshot.exclusions == (span,)
 
 
 def test_a_second_process_is_refused(state):
@@ -201,6 +244,8 @@ def test_the_stored_records_keep_the_layout_of_format_1():
     """A change here needs a new format version and a migration."""
     layout = {name: " ".join(field.name for field in fields(kind)) for name, kind in records.CLASSES.items()}
     assert layout == LAYOUT
+    assert RECORD.itemsize == 3 * 8 + 27 * 8 + 70 * 4
+    assert integrity.sealed(1, None, "é", b"123456789")[-1] == zlib.crc32(rb'[1.0, null, "\u00e9", [3421780262]]')
     with recording() as recorder:
         ingest(recorder, blocks(70))
         totals = asdict(recorder.snapshot.baselines["H1L1"].closed_totals)

@@ -3,23 +3,19 @@
 import json
 import sqlite3
 import threading
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sgwmon.alerts.alert import Alert, Thresholds
-from sgwmon.correlation.estimates import SUMS_SHAPE
-from sgwmon.correlation.interval import Interval
 from sgwmon.monitor.engine import Analysis
 from sgwmon.monitor.ledger import Exclusion, Ledger, Unsaved
 from sgwmon.monitor.tail import Tail
-from sgwmon.names import TIME_SCALES, VIEWS
 from sgwmon.store import records, schema
+from sgwmon.store.integrity import sealed
+from sgwmon.store.intervals import IntervalTable, interval_row
 from sgwmon.timescale import gps_now
 
 METHOD = 1
@@ -45,21 +41,6 @@ class Run:
     settings: RunSettings
 
 
-@dataclass(frozen=True)
-class IntervalTable:
-    """Intervals as columns."""
-
-    gps: np.ndarray
-    live_until: np.ndarray
-    live_seconds: np.ndarray
-    sums: np.ndarray
-    variance_ratios: np.ndarray
-
-    def __iter__(self) -> Iterator[Interval]:
-        numbers = (self.gps.tolist(), self.live_until.tolist(), self.live_seconds.tolist())
-        return map(Interval, *numbers, self.sums, self.variance_ratios)
-
-
 def _run(row: tuple[Any, ...]) -> Run:
     number, created_gps, reason, simulated, text = row
     settings = json.loads(text)
@@ -70,9 +51,8 @@ def _run(row: tuple[Any, ...]) -> Run:
     )
 
 
-def _interval_row(run: int, baseline: str, interval: Interval) -> tuple[Any, ...]:
-    sums, ratios = interval.sums.astype("<f8").tobytes(), interval.variance_ratios.astype("<f4").tobytes()
-    return (run, baseline, interval.gps, interval.live_until, interval.live_seconds, sums, ratios, zlib.crc32(sums))
+def _put(write: sqlite3.Connection, table: str, *values: object) -> None:
+    write.execute(f"REPLACE INTO {table} VALUES ({'?, ' * len(values)}?)", sealed(*values))
 
 
 class Database:
@@ -93,15 +73,16 @@ class Database:
 
     def runs(self) -> list[Run]:
         with self._reading():
-            rows = self._rows("SELECT id, created_gps, reason, simulated, settings FROM runs ORDER BY id")
-            return [_run(row) for row in rows]
+            query = (
+                "SELECT id, created_gps, reason, simulated, settings FROM runs JOIN progress ON run = id ORDER BY id"
+            )
+            return [_run(row) for row in self._rows(query)]
 
     def start_run(self, settings: RunSettings, reason: str, simulated: bool | None = None) -> Run:
         with self._transaction() as write:
-            write.execute(
-                "INSERT INTO runs (created_gps, reason, settings, simulated) VALUES (?, ?, ?, ?)",
-                (gps_now(), reason, json.dumps(asdict(settings)), simulated),
-            )
+            (number,) = write.execute("SELECT coalesce(max(id), 0) + 1 FROM runs").fetchone()
+            _put(write, "runs", number, gps_now(), reason, json.dumps(asdict(settings)))
+            _put(write, "progress", number, simulated, "{}")
         return self.runs()[-1]
 
     def ledger(self, run: Run, thresholds: Thresholds) -> Ledger:
@@ -135,26 +116,20 @@ class Database:
         run, unsaved = ledger.run, ledger.unsaved
         progress = json.dumps({"closed_until": ledger.closed_until, "replay_from": replay_from or {}})
         with self._transaction() as write:
-            write.execute("UPDATE runs SET simulated = ?, progress = ? WHERE id = ?", (ledger.simulated, progress, run))
+            _put(write, "progress", run, ledger.simulated, progress)
             write.executemany(
-                "INSERT INTO intervals VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-                (_interval_row(run, *each) for each in unsaved.intervals),
+                "INSERT INTO intervals VALUES (?, ?, ?, ?, ?)",
+                ((run, baseline, *interval_row(run, baseline, interval)) for baseline, interval in unsaved.intervals),
             )
-            write.executemany(
-                "REPLACE INTO accounts VALUES (?, ?, ?)",
-                ((run, name, records.dump(ledger.accounts[name])) for name in unsaved.accounts),
-            )
-            write.executemany(
-                "REPLACE INTO alerts VALUES (?, ?, ?)",
-                ((run, key, json.dumps(asdict(ledger.alerts[key]))) for key in unsaved.alerts),
-            )
-            write.executemany(
-                "REPLACE INTO exclusions "
-                "VALUES (:id, :run, :start, :end, :baseline, :reason, :created_gps, :undone_gps)",
-                ({"run": run, **asdict(span)} for span in ledger.exclusions if span.id in unsaved.exclusions),
-            )
+            for name in unsaved.accounts:
+                _put(write, "accounts", run, name, records.dump(ledger.accounts[name]))
+            for key in unsaved.alerts:
+                _put(write, "alerts", run, key, json.dumps(asdict(ledger.alerts[key])))
+            for span in ledger.exclusions:
+                if span.id in unsaved.exclusions:
+                    _put(write, "exclusions", run, *astuple(span))
             if tail is not None:
-                write.execute("REPLACE INTO tails VALUES (?, ?)", (run, records.dump(tail)))
+                _put(write, "tails", run, records.dump(tail))
             elif unsaved.intervals:
                 write.execute("DELETE FROM tails WHERE run = ?", (run,))
         ledger.unsaved = Unsaved()
@@ -172,24 +147,17 @@ class Database:
     def intervals(self, run: int, baseline: str, start: float, end: float) -> Iterator[IntervalTable]:
         """Page by page, so that a long query neither fills the memory nor holds up the stream."""
         while rows := self._rows(
-            "SELECT gps, live_until, live_seconds, sums, variance_ratios, checksum FROM intervals "
+            "SELECT gps, record, checksum FROM intervals "
             "WHERE run = ? AND baseline = ? AND gps >= ? AND gps < ? ORDER BY gps LIMIT ?",
             *(run, baseline, start, end, _PAGE),
         ):
-            gps, live_until, live_seconds, sums, ratios, checksums = zip(*rows, strict=True)
-            if tuple(map(zlib.crc32, sums)) != checksums:
-                raise schema.damaged(self._path, f"an interval from GPS {gps[0]} to {gps[-1]} fails its checksum")
-            yield IntervalTable(
-                np.array(gps),
-                np.array(live_until),
-                np.array(live_seconds),
-                np.frombuffer(b"".join(sums), "<f8").reshape(len(rows), *SUMS_SHAPE),
-                np.frombuffer(b"".join(ratios), "<f4").reshape(len(rows), len(VIEWS), -1, len(TIME_SCALES)),
-            )
-            start = gps[-1] + 1
+            with self._reading():
+                table = IntervalTable.of_rows(run, baseline, rows)
+            yield table
+            start = rows[-1][0] + 1
 
     def _progress(self, run: int) -> dict[str, Any]:
-        return dict(json.loads(self._rows("SELECT progress FROM runs WHERE id = ?", run)[0][0]))
+        return dict(json.loads(self._rows("SELECT document FROM progress WHERE run = ?", run)[0][0]))
 
     def _rows(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
         with self._lock:

@@ -14,7 +14,8 @@ from sgwmon.monitor.ledger import Balance, Exclusion, excluded
 from sgwmon.monitor.snapshot import Snapshot
 from sgwmon.monitor.status import Labelled
 from sgwmon.names import ALPHAS, STATISTICS, TIME_SCALES, VIEWS
-from sgwmon.store.database import Database, IntervalTable
+from sgwmon.store.database import Database
+from sgwmon.store.intervals import IntervalTable
 
 MOST_INTERVALS = 3 * 366 * 86400 // INTERVAL
 """In one query, for each baseline: three years."""

@@ -6,24 +6,27 @@ import struct
 from pathlib import Path
 
 from sgwmon.errors import SgwmonError
+from sgwmon.store import integrity
 
 VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"SGWM")
+# This text is part of the format, to the letter: a database is compared with it.
 _TABLES = """
-CREATE TABLE service (client_id TEXT NOT NULL);
+CREATE TABLE service (client_id TEXT NOT NULL, checksum INTEGER NOT NULL);
 CREATE TABLE runs (
     id INTEGER PRIMARY KEY, created_gps REAL NOT NULL, reason TEXT NOT NULL, settings TEXT NOT NULL,
-    simulated INTEGER, progress TEXT NOT NULL DEFAULT '{}');
-CREATE TABLE tails (run INTEGER PRIMARY KEY, record BLOB NOT NULL);
-CREATE TABLE accounts (run INTEGER, baseline TEXT, record BLOB NOT NULL, PRIMARY KEY (run, baseline));
+    checksum INTEGER NOT NULL);
+CREATE TABLE progress (run INTEGER PRIMARY KEY, simulated INTEGER, document TEXT NOT NULL, checksum INTEGER NOT NULL);
+CREATE TABLE tails (run INTEGER PRIMARY KEY, record BLOB NOT NULL, checksum INTEGER NOT NULL);
+CREATE TABLE accounts (
+    run INTEGER, baseline TEXT, record BLOB NOT NULL, checksum INTEGER NOT NULL, PRIMARY KEY (run, baseline));
 CREATE TABLE intervals (
-    run INTEGER, baseline TEXT, gps INTEGER, live_until INTEGER NOT NULL, live_seconds INTEGER NOT NULL,
-    sums BLOB NOT NULL, variance_ratios BLOB NOT NULL, checksum INTEGER NOT NULL,
+    run INTEGER, baseline TEXT, gps INTEGER, record BLOB NOT NULL, checksum INTEGER NOT NULL,
     PRIMARY KEY (run, baseline, gps)) WITHOUT ROWID;
-CREATE TABLE alerts (run INTEGER, id TEXT, document TEXT NOT NULL, PRIMARY KEY (run, id));
+CREATE TABLE alerts (run INTEGER, id TEXT, document TEXT NOT NULL, checksum INTEGER NOT NULL, PRIMARY KEY (run, id));
 CREATE TABLE exclusions (
-    id INTEGER PRIMARY KEY, run INTEGER NOT NULL, start_gps REAL NOT NULL, end_gps REAL NOT NULL, baseline TEXT,
-    reason TEXT NOT NULL, created_gps REAL NOT NULL, undone_gps REAL);
+    run INTEGER NOT NULL, id INTEGER PRIMARY KEY, start_gps REAL NOT NULL, end_gps REAL NOT NULL, baseline TEXT,
+    reason TEXT NOT NULL, created_gps REAL NOT NULL, undone_gps REAL, checksum INTEGER NOT NULL);
 """
 
 
@@ -49,10 +52,11 @@ def _check_header(path: Path) -> None:
 
 
 def _create(connection: sqlite3.Connection) -> None:
-    connection.executescript(
-        f"BEGIN; {_TABLES} INSERT INTO service VALUES ('sgwmon-{secrets.token_hex(8)}');"
-        f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {VERSION}; COMMIT;"
-    )
+    with connection:
+        connection.executescript(
+            f"BEGIN; {_TABLES} PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {VERSION};"
+        )
+        connection.execute("INSERT INTO service VALUES (?, ?)", integrity.sealed(f"sgwmon-{secrets.token_hex(8)}"))
 
 
 def connect(path: Path | None) -> sqlite3.Connection:
@@ -71,14 +75,8 @@ def connect(path: Path | None) -> sqlite3.Connection:
         draft.rename(path)
     _check_header(path)
     connection = sqlite3.connect(path, check_same_thread=False, timeout=2)
-    try:
-        verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
-    except sqlite3.OperationalError:
-        raise
-    except sqlite3.DatabaseError as error:
-        verdict = str(error)
-    if verdict != "ok":
+    if fault := integrity.fault(connection, _TABLES):
         connection.close()
-        raise damaged(path, " ".join(verdict.split()))
+        raise damaged(path, fault)
     connection.execute("PRAGMA synchronous = EXTRA")
     return connection

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from itertools import islice
 from typing import Annotated, Any
 
@@ -116,7 +116,7 @@ def _csv_rows(history: History, baselines: list[str]) -> Iterator[list[Any]]:
             reason = _as_text("; ".join(span.reason for span in spans if excluded((span,), baseline, interval.gps)))
             head = [*snapshot.labels.values(), baseline, interval.gps, utc_text(interval.gps), interval.live_seconds]
             for each in status.estimates:
-                yield [*head, *astuple(each), status.excluded, reason]
+                yield [*head, *vars(each).values(), status.excluded, reason]
 
 
 @router.get("/intervals.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
