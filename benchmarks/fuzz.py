@@ -25,21 +25,8 @@ from sgwmon.simulation.simulator import Simulator
 from sgwmon.store.journal import Journal
 
 TOKENS = (
-    b"nan",
-    b"inf",
-    b"-",
-    b",",
-    b";",
-    b"\t",
-    b"\n",
-    b'"',
-    b"\0",
-    b"\xff\xfe",
-    b"1e999",
-    b"9" * 400,
-    b"#",
-    b"[",
-    b"0",
+    *(bytes([mark]) for mark in b'-,;\t\n"\0#[0~.'),
+    *(b"nan", b"inf", b"\xff\xfe", b"1e999", b"1e308", b"\\u0000", b"9" * 400, b"9" * 5000, b"[" * 2000),
 )
 
 
@@ -72,7 +59,7 @@ def decoders(folder: Path) -> dict[str, tuple[bytes, Callable[[bytes], object]]]
     header = "# H1\n# 1024 samples per second\n# starting GPS 1400000040 duration 1\n"
     timed = "".join(f"{1400000040 + n / 1024:.6f},{x:.3e}\n" for n, x in enumerate(block.samples[:40]))
     config = b'port = 1\nnotch = [[1, 2], "3:4"]\ndetectors = ["H1"]\n'
-    config += b'mqtt = "mqtt://a:b@c:1"\nstart = 2020-01-01\nveto = "x"'
+    config += b'mqtt = "mqtt://a:b@c:1"\nstart = 2020-01-01\nveto = "x"\ntoken_file = "c.toml"'
     return {
         "block": (wire.encode(block), through_engine),
         "journal": (

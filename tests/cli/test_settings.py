@@ -31,6 +31,12 @@ def test_a_config_file_from_windows(tmp_path, encoding):
     [
         ("serve", "prot = 1", {}, "c.toml: unknown setting prot; did you mean port?"),
         ("serve", "port = ", {}, "c.toml is not valid TOML"),
+        pytest.param("serve", "port = " + "9" * 5000, {}, "c.toml is not valid TOML", id="a very long number"),
+        pytest.param("serve", "notch = " + "[" * 5000, {}, "c.toml is not valid TOML", id="deep nesting"),
+        ("serve", 'veto = "~no-such-user/x"', {}, "veto: there is no home folder for ~no-such-user"),
+        ("serve", r'token_file = "a\u0000"', {}, "token_file: expected text without a NUL"),
+        ("serve --mqtt mqtt://me:hunter2@a..b", "", {}, "expected mqtt://HOST:PORT"),
+        ("serve --mqtt mqtt://127.0.0.1:1 --host é..b", "", {}, "--host: 'é..b' is not a host name"),
         ("serve", "port = true", {}, "port: expected a number"),
         ("serve", "", {"SGWMON_TIMESHIFT": "1"}, "unknown setting SGWMON_TIMESHIFT; did you mean SGWMON_TIME_SHIFT?"),
         ("serve --time-shift 1.5", "", {}, "--time-shift: expected a whole number"),

@@ -206,6 +206,14 @@ def lines_file(path, change):
         ("grid.hdf5", lambda path: gwpy_file(path, x0=GPS + 0.0004), "not a whole number of 1024 Hz samples"),
         ("huge.hdf5", absurd_hdf5, "absurd size"),
         ("huge.txt", lambda path: lines_file(path, lambda x: [*x[:2], x[2] + "0" * 9, *x[3:]]), "is cut off"),
+        *(
+            (
+                "fast.txt",
+                lambda path, n=n: lines_file(path, lambda x: [f"# {'9' * n} samples per second", *x]),
+                "cut off",
+            )
+            for n in (400, 5000)
+        ),
         ("who.hdf5", lambda path: gwpy_file(path, name="Strain"), "--assign H1:who.hdf5 or --assign L1:who.hdf5 or"),
         (
             "H1L1.hdf5",

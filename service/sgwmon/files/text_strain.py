@@ -93,7 +93,7 @@ def _from_header_or_name(path: Path, header: str, count: int) -> Extent:
     start, duration = to_number(span[1]) or 0.0, float(span[2])
     stated = re.search(r"(?i)(\d+)\s+samples\s+per\s+second", header)
     tagged = re.search(r"(?i)(?:_(\d+)KHZ|LOSC_(\d+)_)", path.name)
-    rate = int(stated[1]) if stated else 1024 * int(tagged[1] or tagged[2]) if tagged else count / max(duration, 1e-9)
+    rate = float(stated[1]) if stated else 1024 * int(tagged[1] or tagged[2]) if tagged else count / max(duration, 1e-9)
     if not stated and not tagged and rate % 1:
         raise SgwmonError(f"{path} is cut off, or misnamed: {count} samples in {duration:g} s is no sample rate")
     if count != rate * duration:

@@ -53,7 +53,7 @@ def _beside(folder: Path, value: Any) -> Any:
 def _from_file(path: Path) -> dict[str, Any]:
     try:
         given = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:  # TOMLDecodeError leaves out absurd numbers and nesting
         raise UsageError(f"{path} is not valid TOML: {error}") from None
     checked = _checked({key.replace("-", "_"): value for key, value in given.items()}, str, f"{path}: ")
     return {name: _beside(path.parent, value) for name, value in checked.items()}

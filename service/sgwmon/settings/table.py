@@ -45,7 +45,7 @@ class Settings:
         "any of H1, L1, V1, K1 (default: H1,L1 live; all in the files)",
     )
     state_dir: Path | None = _setting(None, values.path, _ENGINE, "DIR", "where results are kept across restarts")
-    host: str = _setting("127.0.0.1", values.text, _SERVE + _DEMO, "HOST", "the address to listen on")
+    host: str = _setting("127.0.0.1", values.host, _SERVE + _DEMO, "HOST", "the address to listen on")
     port: int = _setting(8000, values.whole(0, 65535), _SERVE + _DEMO, "PORT", "the port to listen on")
 
     time_shift: int = _setting(

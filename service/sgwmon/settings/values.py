@@ -17,11 +17,25 @@ Value = TypeVar("Value")
 def text(value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise ValueError("expected some text")
+    if "\0" in value:
+        raise ValueError("expected text without a NUL character")
     return value.strip()
 
 
 def path(value: Any) -> Path:
-    return Path(text(value)).expanduser()
+    given = Path(text(value))
+    try:
+        return given.expanduser()
+    except RuntimeError:
+        raise ValueError(f"there is no home folder for {given.parts[0]}") from None
+
+
+def host(value: Any) -> str:
+    try:
+        text(value).encode("idna")
+    except UnicodeError:
+        raise ValueError(f"{value!r} is not a host name") from None
+    return text(value)
 
 
 def number(low: float, high: float) -> Callable[[Any], float]:
@@ -105,7 +119,7 @@ def per_detector(check: Callable[[Any], Value]) -> Callable[[Any], tuple[str, Va
 
 
 def topic(value: Any) -> str:
-    if re.search(r"[+#\0]", text(value)):
+    if re.search("[+#]", text(value)):
         raise ValueError("a topic prefix cannot hold + or #")
     return text(value).rstrip("/")
 
@@ -134,11 +148,11 @@ def broker(value: Any) -> Broker:
     problem = ValueError("expected mqtt://HOST:PORT or mqtts://HOST:PORT")
     try:
         url = urlsplit(text(value))
-        port = url.port
+        name, port = host(url.hostname), url.port
     except ValueError:
         raise problem from None
-    if url.scheme not in ("mqtt", "mqtts") or not url.hostname or url.path.strip("/") or url.query or url.fragment:
+    if url.scheme not in ("mqtt", "mqtts") or url.path.strip("/") or url.query or url.fragment:
         raise problem
     tls = url.scheme == "mqtts"
     username, password = (None if part is None else unquote(part) for part in (url.username, url.password))
-    return Broker(url.hostname, port or (8883 if tls else 1883), tls, username, password)
+    return Broker(name, port or (8883 if tls else 1883), tls, username, password)
