@@ -214,6 +214,8 @@ def lines_file(path, change):
             )
             for n in (400, 5000)
         ),
+        ("H1-times.txt", lambda path: path.write_text("1e999,1e-21\n1e999,2e-21"), "not evenly spaced"),
+        ("H1-times.txt", lambda path: path.write_text(f"{GPS},1e-21\n1e308,2e-21"), "is not supported"),
         ("who.hdf5", lambda path: gwpy_file(path, name="Strain"), "--assign H1:who.hdf5 or --assign L1:who.hdf5 or"),
         (
             "H1L1.hdf5",

@@ -71,7 +71,7 @@ class TextSeries(Series):
                 return
 
 
-def _from_time_column(path: Path, first: np.ndarray, last: np.ndarray, count: int, largest_step: float) -> Extent:
+def _from_time_column(path: Path, first: list[float], last: list[float], count: int, largest_step: float) -> Extent:
     if len(first) > 2:
         raise SgwmonError(f"{path} has {len(first)} columns; strain has one, or GPS time and strain")
     if not first[0] > _EARLIEST_GPS:
@@ -81,7 +81,7 @@ def _from_time_column(path: Path, first: np.ndarray, last: np.ndarray, count: in
         raise SgwmonError(f"{path}: the times in its first column are not evenly spaced")
     nearest = min(SAMPLE_RATES, key=lambda rate: abs(rate * step - 1))
     fits = abs(last[0] - first[0] - (count - 1) / nearest) < 0.25 / nearest
-    return checked_extent(path, float(first[0]), nearest if fits else 1 / step, count)
+    return checked_extent(path, first[0], nearest if fits else 1 / step, count)
 
 
 def _from_header_or_name(path: Path, header: str, count: int) -> Extent:
@@ -118,7 +118,7 @@ def scan(path: Path, chooser: Chooser) -> list[Series]:
     if not count:
         raise SgwmonError(f"{path} holds no samples of strain")
     if len(first) > 1:
-        extent = _from_time_column(path, first, last, count, largest_step)
+        extent = _from_time_column(path, first.tolist(), last.tolist(), count, largest_step)
     elif re.search(r"(?i)\b(psd|asd|spectrum|spectral)\b", f"{header} {path.name}".replace("_", " ")):
         raise SgwmonError(f"{path} says that it holds a spectrum, not a time series of strain")
     else:
