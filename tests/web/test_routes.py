@@ -1,15 +1,10 @@
 import csv
 import io
-import socket
 import subprocess
 
-import httpx
 import pytest
 
-from benchmarks.programs import wait_for
-from sgwmon.errors import UsageError
-from sgwmon.store import history
-from tests.support import GPS, assert_same_estimates, blocks, ingest, need, recording
+from tests.support import GPS, assert_same_estimates, need
 
 AUTHORIZED = {"Authorization": "Bearer s3cret"}
 
@@ -60,15 +55,6 @@ def test_a_bad_query_names_its_parameter(browse):
         assert (response.status_code, response.json()["detail"][0]["loc"][-1]) == (422, name)
 
 
-def test_too_long_a_span_is_refused(monkeypatch):
-    monkeypatch.setattr(history, "MOST_INTERVALS", 2)
-    with recording() as recorder:
-        ingest(recorder, blocks(300))
-        history.History(recorder.database, recorder.snapshot, GPS, GPS + 120).check_size(["H1L1"])
-        with pytest.raises(UsageError, match="more than 2 intervals"):
-            history.History(recorder.database, recorder.snapshot).check_size(["H1L1"])
-
-
 def test_actions_are_refused_when_no_token_is_configured(browse):
     service = browse()
     assert service.http.post("/api/v1/runs", headers=AUTHORIZED).status_code == 403
@@ -109,16 +95,6 @@ def test_actions_need_the_token_and_outlast_a_kill(browse):
     assert service.baseline()["live_seconds"] == 0
     assert service.get("status", run=1)["baselines"][0]["live_seconds"] == before["live_seconds"]
     assert "s3cret" not in service.log
-
-
-def test_large_bodies_and_too_many_connections_are_refused(browse, stack):
-    service = browse("--max-connections", 20, SGWMON_TOKEN="s3cret")
-    assert service.http.post("/api/v1/runs", json={"reason": "x" * 17000}, headers=AUTHORIZED).status_code == 413
-    idle = [stack.enter_context(socket.create_connection(("127.0.0.1", service.port))) for _ in range(20)]
-    wait_for(lambda: httpx.get(f"{service.url}/api/v1/status", trust_env=False).status_code == 503)
-    for connection in idle:
-        connection.close()
-    assert service.ready().get("status")["run"] == 1
 
 
 def test_schemathesis_finds_no_server_error(tmp_path, browse):

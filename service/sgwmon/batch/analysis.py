@@ -15,10 +15,16 @@ from sgwmon.monitor.status import Status
 from sgwmon.monitor.tail import LazyTail, Tail
 from sgwmon.store.database import Database, RunSettings
 from sgwmon.store.history import History
+from sgwmon.tuning import release_freed_memory
 
 Runner = Callable[[Job, Ledger, Callable[[], None], Progress], Tail]
 
 logger = logging.getLogger(__name__)
+
+
+def _save(database: Database, ledger: Ledger) -> None:
+    database.save(ledger)
+    release_freed_memory()
 
 
 def analyse(
@@ -35,7 +41,7 @@ def analyse(
             if resumed:
                 logger.info("resuming run %d at GPS %d", run.id, resumed)
             with progress_bar(job, resumed) as progress:
-                tail = runner(job, ledger, lambda: database.save(ledger), progress)
+                tail = runner(job, ledger, lambda: _save(database, ledger), progress)
             database.save(ledger, tail=tail)
     except sqlite3.OperationalError as error:
         raise SgwmonError(f"the results cannot be stored: {error}") from error

@@ -8,7 +8,6 @@ from sgwmon.block import TICKS
 from sgwmon.monitor.engine import Engine
 from sgwmon.monitor.ledger import Ledger
 from sgwmon.monitor.tail import Tail, TailReader
-from sgwmon.tuning import release_freed_memory
 
 _SAVE_EVERY = 20  # intervals
 
@@ -19,6 +18,5 @@ def run_serially(job: Job, ledger: Ledger, save: Callable[[], None], progress: P
         ledger.keep_up_with(engine)
         if len(ledger.unsaved.intervals) >= _SAVE_EVERY:
             save()
-            release_freed_memory()
         progress(tick / TICKS)
     return TailReader(engine).take().worked_out()

@@ -39,6 +39,11 @@ async def ingest_all(blocks: AsyncIterator[Block], recorder: Recorder) -> None:
         await asyncio.to_thread(recorder.ingest, block)
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """A stop cancels the requests that outlast it. uvicorn says so in a line, then with a traceback for each."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
@@ -51,6 +56,7 @@ class _Server(uvicorn.Server):
 
 async def run(settings: Settings, listener: socket.socket, recorder: Recorder, source: Source | None) -> None:
     """Serve until a signal comes. Without a source, the stored run is browsed."""
+    logging.getLogger("uvicorn.error").addFilter(_is_news)
     server = _Server(
         uvicorn.Config(
             create_app(recorder, settings),

@@ -9,7 +9,6 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from starlette.types import ASGIApp, Receive, Scope, Send
 
 from sgwmon import __version__
 from sgwmon.errors import SgwmonError
@@ -18,9 +17,10 @@ from sgwmon.settings.table import Settings
 from sgwmon.web import actions, diagnostics, results
 from sgwmon.web.assets import STATIC, plotly_script
 from sgwmon.web.context import Context
+from sgwmon.web.limits import BodyLimit, Turns
 from sgwmon.web.metrics import MonitorCollector
 
-LARGEST_BODY = 16 * 1024
+_SPAN_QUERIES = ("/api/v1/estimate", "/api/v1/history", "/api/v1/intervals")
 _PAGE_HEADERS = {
     # Plotly sets inline styles and draws heat maps as data URLs.
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:",
@@ -28,21 +28,6 @@ _PAGE_HEADERS = {
 }
 
 logger = logging.getLogger(__name__)
-
-
-class BodyLimit:
-    """Refuses a large body from its headers, before any of it is read."""
-
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        headers = dict(scope.get("headers", ()))
-        answer = self._app
-        if b"transfer-encoding" in headers or int(headers.get(b"content-length", 0)) > LARGEST_BODY:
-            detail = f"a request body needs a Content-Length of at most {LARGEST_BODY} bytes"
-            answer = JSONResponse({"detail": detail}, 413, {"Connection": "close"})
-        await answer(scope, receive, send)
 
 
 def _printable(part: object) -> object:
@@ -67,6 +52,8 @@ async def _unavailable(request: Request, error: Exception) -> Response:
 def create_app(recorder: Recorder, settings: Settings) -> FastAPI:
     app = FastAPIOffline(title="sgwmon", version=__version__, redoc_url=None)
     app.state.context = context = Context(recorder, settings)
+    app.add_middleware(Turns, paths=_SPAN_QUERIES, at_once=4, what="queries over a span")
+    app.add_middleware(Turns, paths=["/api/v1/intervals.csv"], at_once=4, what="CSV downloads")
     app.add_middleware(BodyLimit)
     app.add_exception_handler(RequestValidationError, _invalid)
     for kind in (SgwmonError, sqlite3.Error):

@@ -33,13 +33,31 @@ def as_json(document: Any) -> Response:
     return Response(_adapter(document.__class__).dump_json(document), media_type="application/json")
 
 
+class Documents:
+    def __init__(self) -> None:
+        self._documents: OrderedDict[Hashable, bytes | memoryview] = OrderedDict()
+        self._rendering = threading.Lock()
+
+    def cached(self, snapshot: Snapshot, key: Hashable, make: Callable[[], Any], life: int = 1) -> Response:
+        """A document that is made once for all who ask, until the numbers move on by `life` seconds."""
+        undone = tuple(span.undone_gps for span in snapshot.exclusions)
+        reached = tuple((view.balance.live_until or 0) // life for view in snapshot.baselines.values())
+        full_key = (key, snapshot.run, snapshot.simulated, reached, undone)
+        with self._rendering:
+            if full_key not in self._documents:
+                self._documents[full_key] = as_json(make()).body
+                if len(self._documents) > _CACHED_DOCUMENTS:
+                    self._documents.popitem(last=False)
+            return Response(self._documents[full_key], media_type="application/json")
+
+
 class Context:
     def __init__(self, recorder: Recorder, settings: Settings) -> None:
         self.recorder, self.settings = recorder, settings
         # A snapshot works its numbers out on first use. The lock makes fifty dashboards do that once.
         self._working = threading.Lock()
-        self._documents: OrderedDict[Hashable, bytes | memoryview] = OrderedDict()
-        self._rendering = threading.Lock()
+        # Apart, so that the spectra do not wait for a query over a year.
+        self.diagnostics, self.histories = Documents(), Documents()
         self._stored: Snapshot | None = None
 
     def snapshot(self, run: int | None = None) -> Snapshot:
@@ -66,18 +84,6 @@ class Context:
         if name not in (None, *known):
             raise bad_parameter("baseline", f"choose from {', '.join(known + [COMBINED] * combinable)}")
         return [name or known[0]]
-
-    def cached(self, snapshot: Snapshot, key: Hashable, make: Callable[[], Any], life: int = 1) -> Response:
-        """A document that is made once for all who ask, until the numbers move on by `life` seconds."""
-        undone = tuple(span.undone_gps for span in snapshot.exclusions)
-        reached = tuple((view.balance.live_until or 0) // life for view in snapshot.baselines.values())
-        full_key = (key, snapshot.run, snapshot.simulated, reached, undone)
-        with self._rendering:
-            if full_key not in self._documents:
-                self._documents[full_key] = as_json(make()).body
-                if len(self._documents) > _CACHED_DOCUMENTS:
-                    self._documents.popitem(last=False)
-            return Response(self._documents[full_key], media_type="application/json")
 
     def _stored_snapshot(self, number: int | None) -> Snapshot:
         if self._stored is None or self._stored.run != number:

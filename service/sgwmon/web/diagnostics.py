@@ -15,7 +15,7 @@ router = APIRouter(prefix="/api/v1/diagnostics", tags=["diagnostics"])
 def _of_baseline(context: Context, query: BaselineQuery, make: Callable[..., Any], *choices: object) -> Response:
     snapshot = context.snapshot(query.run)
     (baseline,) = context.baselines(snapshot, query.baseline)
-    return context.cached(snapshot, (make, baseline, choices), lambda: make(snapshot, baseline, *choices))
+    return context.diagnostics.cached(snapshot, (make, baseline, choices), lambda: make(snapshot, baseline, *choices))
 
 
 @router.get("/spectra", response_model=diagnostics.SpectraDocument)
@@ -23,7 +23,7 @@ def spectra(context: ContextOf, query: Annotated[RunQuery, Query()]) -> Response
     """Each detector's latest spectrum, its continuum and its robust amplitude A(f)."""
     snapshot = context.snapshot(query.run)
     key = ("spectra", tuple((tail.gps or 0) // 4 for tail in snapshot.tail.detectors.values()))
-    return context.cached(snapshot, key, lambda: diagnostics.spectra(snapshot))
+    return context.diagnostics.cached(snapshot, key, lambda: diagnostics.spectra(snapshot))
 
 
 @router.get("/layers", response_model=diagnostics.LayersDocument)

@@ -69,7 +69,7 @@ def intervals(context: ContextOf, request: Request, query: Annotated[PageQuery, 
 def estimate(context: ContextOf, query: Annotated[SpanQuery, Query()]) -> Response:
     """The estimates over a span, without what is excluded. The baseline may be `combined`."""
     history, baselines = _history(context, query, combinable=True)
-    return context.cached(history.snapshot, ("estimate", query), lambda: history.estimate(baselines))
+    return context.histories.cached(history.snapshot, ("estimate", query), lambda: history.estimate(baselines))
 
 
 @router.get("/history", response_model=Thinned)
@@ -80,7 +80,9 @@ def thinned_history(context: ContextOf, query: Annotated[HistoryQuery, Query()])
     # A wall display of a whole year would otherwise read that year again every four seconds.
     first, last = history.extent(baselines)
     life = 2 ** ((last - first) // 100_000).bit_length()
-    return context.cached(history.snapshot, ("history", query), lambda: history.thinned(baselines, *choices), life)
+    return context.histories.cached(
+        history.snapshot, ("history", query), lambda: history.thinned(baselines, *choices), life
+    )
 
 
 @router.get("/alerts", response_model=AlertList)

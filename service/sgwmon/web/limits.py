@@ -1,0 +1,50 @@
+"""Middleware that keeps one client from holding up the rest."""
+
+import asyncio
+from collections.abc import Collection
+
+from fastapi.responses import JSONResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+LARGEST_BODY = 16 * 1024
+LONGEST_WAIT = 10
+"""Seconds that a request waits for its turn."""
+
+
+class BodyLimit:
+    """Refuses a large body from its headers, before any of it is read."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers = dict(scope.get("headers", ()))
+        answer = self._app
+        if b"transfer-encoding" in headers or int(headers.get(b"content-length", 0)) > LARGEST_BODY:
+            detail = f"a request body needs a Content-Length of at most {LARGEST_BODY} bytes"
+            answer = JSONResponse({"detail": detail}, 413, {"Connection": "close"})
+        await answer(scope, receive, send)
+
+
+class Turns:
+    """Slow routes wait here, where waiting takes none of the threads that the status and the metrics need."""
+
+    def __init__(self, app: ASGIApp, paths: Collection[str], at_once: int, what: str) -> None:
+        self._app, self._paths, self._what = app, paths, what
+        self._turns = asyncio.Semaphore(at_once)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("path") not in self._paths:
+            await self._app(scope, receive, send)
+            return
+        try:
+            async with asyncio.timeout(LONGEST_WAIT):
+                await self._turns.acquire()
+        except TimeoutError:
+            detail = f"too many {self._what} are running; try again shortly"
+            await JSONResponse({"detail": detail}, 503, {"Retry-After": str(LONGEST_WAIT)})(scope, receive, send)
+            return
+        try:
+            await self._app(scope, receive, send)
+        finally:
+            self._turns.release()
