@@ -19,6 +19,7 @@ from sgwmon.alerts.alert import Thresholds
 from sgwmon.engine.engine import Analysis
 from sgwmon.live.recorder import Recorder
 from sgwmon.live.vitals import Vitals
+from sgwmon.live.witnesses import live_witnesses
 from sgwmon.settings.table import Settings
 from sgwmon.simulation.scenario import Line, Scenario
 from sgwmon.simulation.simulator import Simulator
@@ -26,6 +27,7 @@ from sgwmon.simulation.writing import write_files
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import open_store
 from sgwmon.web.app import create_app
+from sgwmon.witnesses.roster import Roster
 
 GPS = Scenario().gps
 GROWING = Scenario(omega=2e-6, lines=(Line(60, 0.1, wander=0.01), Line(41.25, 0.1, start=780)))
@@ -67,10 +69,13 @@ def message(block):
 
 
 def send(broker, messages):
+    """Each is a detector, or a witness's channel, with its payload."""
+    messages = list(messages)
     client = paho.Client(paho.CallbackAPIVersion.VERSION2)
     client.connect("127.0.0.1", broker.port)
     client.loop_start()
-    sent = [client.publish(f"sgwmon/strain/{detector}", data, qos=1) for detector, data in messages]
+    topics = [f"witness/{name.replace(':', '/')}" if ":" in name else f"strain/{name}" for name, _ in messages]
+    sent = [client.publish(f"sgwmon/{topic}", data, qos=1) for topic, (_, data) in zip(topics, messages, strict=True)]
     for each in sent:
         each.wait_for_publish(60)
         assert each.is_published()
@@ -79,10 +84,10 @@ def send(broker, messages):
 
 
 @contextmanager
-def recording(folder=None, detectors=("H1", "L1"), **analysis):
-    with open_store(folder) as store:
+def recording(folder=None, detectors=("H1", "L1"), roster=None, **analysis):
+    with open_store(folder) as store, live_witnesses(folder, roster or Roster(), 30) as witnesses:
         settings = RunSettings(Analysis(detectors, **analysis), "mqtt")
-        recorder = Recorder(store, settings, Thresholds(), Vitals(detectors, 30))
+        recorder = Recorder(store, settings, Thresholds(), Vitals(detectors, 30), witnesses)
         try:
             recorder.recover()
             yield recorder
@@ -92,8 +97,8 @@ def recording(folder=None, detectors=("H1", "L1"), **analysis):
 
 @contextmanager
 def browsing(folder):
-    with open_store(folder) as store:
-        recorder = Recorder(store, None, Thresholds(), Vitals((), None))
+    with open_store(folder) as store, live_witnesses(folder, Roster(), 30, browsing=True) as witnesses:
+        recorder = Recorder(store, None, Thresholds(), Vitals((), None), witnesses)
         try:
             recorder.recover()
             yield recorder

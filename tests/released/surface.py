@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import typing
 
 import sgwmon
 from sgwmon.cli.parser import build_parser
@@ -21,15 +22,40 @@ def signature(function):
     return [[each.name, each.kind.name, repr(each.default)] for each in inspect.signature(function).parameters.values()]
 
 
+def classes(*kinds):
+    """Those and all the records that they hold, which a program reaches as attributes."""
+    for kind in kinds:
+        if dataclasses.is_dataclass(kind):
+            yield kind
+            yield from classes(*typing.get_type_hints(kind).values())
+        else:
+            yield from classes(*typing.get_args(kind))
+
+
+def attributes(kind, path):
+    """By the way to them, since only the outermost classes have public names."""
+    yield path, [each.name for each in dataclasses.fields(kind)]
+    for name, hint in typing.get_type_hints(kind).items():
+        if inner := next(classes(hint), None):
+            yield from attributes(inner, f"{path}.{name}")
+
+
 def surface():
+    public = {name: getattr(sgwmon, name) for name in sgwmon.__all__}
+    functions = {name: each for name, each in public.items() if inspect.isfunction(each)}
     return {
         "flags": flags(),
         # A setting with no value may have become a list with none.
         "settings": {name: None if getattr(Settings(), name) == () else getattr(Settings(), name) for name in SPECS},
         "names": sgwmon.__all__,
-        "signatures": {"analyze": signature(sgwmon.analyze), "Status.estimate": signature(sgwmon.Status.estimate)},
+        "signatures": {
+            name: signature(each) for name, each in (functions | {"Status.estimate": sgwmon.Status.estimate}).items()
+        },
         "fields": {
-            kind.__name__: [each.name for each in dataclasses.fields(kind)] for kind in (sgwmon.Status, sgwmon.Estimate)
+            path: fields
+            for name, kind in public.items()
+            if dataclasses.is_dataclass(kind)
+            for path, fields in attributes(kind, name)
         },
     }
 

@@ -1,15 +1,20 @@
-"""All that a11eeb3 offered is still offered."""
+"""All that each release offered is still offered."""
 
 import json
 
 import pytest
 
-from tests.released.freeze import HERE
-from tests.released.surface import surface
+import sgwmon
+from tests.released.freeze import HERE, roster
+from tests.released.surface import signature, surface
 from tests.support import client, recording
 
-RELEASED = json.loads((HERE / "a11eeb3.json").read_text())
 PROSE = {"title", "description", "summary", "operationId"}
+
+
+@pytest.fixture
+def offered(release):
+    return json.loads((HERE / f"{release}.json").read_text())
 
 
 def resolved(schema, document):
@@ -48,27 +53,34 @@ def losses(old, new, place, is_input=False):
 
 
 @pytest.mark.parametrize("part", ["flags", "settings", "names", "fields"])
-def test_commands_settings_and_python_names(part):
-    assert list(losses(RELEASED[part], surface()[part], part)) == []
+def test_commands_settings_and_python_names(offered, part):
+    assert list(losses(offered[part], surface()[part], part)) == []
 
 
-def test_python_signatures_only_gain_optional_parameters_at_the_end():
-    for name, before in RELEASED["signatures"].items():
+def test_python_signatures_only_gain_optional_parameters_at_the_end(offered):
+    for name, before in offered["signatures"].items():
         after = surface()["signatures"][name]
         assert after[: len(before)] == before
         assert all("_empty" not in default for *_, default in after[len(before) :])
 
 
-def test_routes_and_their_documents():
+def test_a_fit_gives_its_estimates_as_before():
+    assert signature(sgwmon.Fit.estimate)[:2] == [
+        ["self", "POSITIONAL_OR_KEYWORD", "<class 'inspect._empty'>"],
+        ["alpha", "POSITIONAL_OR_KEYWORD", "0.0"],
+    ]
+
+
+def test_routes_and_their_documents(offered):
     with recording() as recorder, client(recorder) as http:
         document = http.get("/openapi.json").json()
-    before, after = (resolved(each["paths"], each) for each in (RELEASED["openapi"], document))
+    before, after = (resolved(each["paths"], each) for each in (offered["openapi"], document))
     assert list(losses(before, after, "")) == []
     del after["/api/v1/status"]["get"]["responses"]["200"]["content"]["application/json"]["schema"]["properties"]["run"]
     assert len(list(losses(before, after, ""))) == 1
 
 
-def test_metrics_keep_their_names_and_labels(old):
-    with recording(old("live")[0]) as recorder, client(recorder) as http:
+def test_metrics_keep_their_names_and_labels(old, offered, release):
+    with recording(old("live")[0], roster=roster(release)) as recorder, client(recorder) as http:
         series = {line.rpartition(" ")[0] for line in http.get("/metrics").text.splitlines()}
-    assert set(RELEASED["metrics"]) - series == set()
+    assert set(offered["metrics"]) - series == set()

@@ -32,7 +32,10 @@ class Job:
 
     def fingerprint(self, thresholds: Thresholds) -> str:
         """Differs whenever the strain, or the alerts that it raises, may differ."""
-        digest = hashlib.sha256(repr(thresholds).encode())
+        digest = hashlib.sha256(  # stored, so it is spelt out
+            f"Thresholds(false_alarms_per_day={thresholds.false_alarms_per_day!r}, "
+            f"line_growth={thresholds.line_growth!r}, smallest_line={thresholds.smallest_line!r})".encode()
+        )
         for parts in self.catalog.parts.values():
             for part in parts:
                 scale = "" if part.series.scale == 1 else f" / {part.series.scale!r}"

@@ -52,6 +52,8 @@ def vector_samples(path: Path, vector: gwf.Vector) -> Iterator[np.ndarray]:
 
 @dataclass(frozen=True)
 class FrameSeries(StoredSeries):
+    STORED_NAME = "FrameSeries"
+
     vectors: tuple[gwf.Vector, ...]
     state_vectors: tuple[tuple[gwf.Vector, ...], ...]
     """Indexed [mask][frame]."""

@@ -55,6 +55,8 @@ def read_tree(path: Path, file: Any) -> arrays.Tree:
 
 
 class Hdf5Series(arrays.ArraysSeries):
+    STORED_NAME = "Hdf5Series"
+
     def _arrays(self) -> AbstractContextManager[Any]:
         return open_file(self.path)
 

@@ -76,6 +76,8 @@ def open_arrays(path: Path) -> Iterator[Mapping[str, _Array]]:
 
 
 class NumpySeries(arrays.ArraysSeries):
+    STORED_NAME = "NumpySeries"
+
     def rows(self, wanted: Sequence[range]) -> Iterator[np.ndarray]:
         """Never backwards, for which a zip archive would start again."""
         ahead = [range(*ends) for ends in pairwise([wanted[0].start, *(rows.stop for rows in wanted)])]

@@ -2,16 +2,17 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
 from sgwmon.files import resampling
 from sgwmon.files.series import Extent, Series
 from sgwmon.files.timing import Run, Timing
-from sgwmon.strain.block import GRID_TOLERANCE, TICKS, Block
+from sgwmon.strain.block import GRID_TOLERANCE, TICKS, Block, Flags
 from sgwmon.strain.channels import NO_STATE, Mask, StateSeries, flagged
 from sgwmon.strain.spans import Spans
 
@@ -29,9 +30,26 @@ def cut(pieces: Iterator[np.ndarray], wanted: Sequence[range]) -> Iterator[np.nd
         yield held[: len(rows)]
 
 
+def _as_tuple(parts: Iterable[str]) -> str:
+    texts = list(parts)
+    return f"({', '.join(texts)}{',' * (len(texts) == 1)})"
+
+
+def _mask_identity(mask: Mask) -> str:
+    flags = {Flags.NOT_OBSERVING: "<Flags.NOT_OBSERVING: 1>", Flags.INJECTION: "<Flags.INJECTION: 2>"}
+    required = "{" + ", ".join(f"{flags[flag]}: {bits!r}" for flag, bits in mask.required.items()) + "}"
+    if not mask.injected | mask.any_injection:
+        return f"({mask.channel!r}, {required})"
+    injections = f"injected={mask.injected!r}, pulsars={mask.pulsars!r}, any_injection={mask.any_injection!r}"
+    return f"Mask(channel={mask.channel!r}, required={required}, {injections})"
+
+
 @dataclass(frozen=True)
 class StoredSeries(Series):
     """A reader subclasses this with `rows`, and with `states` if its format has state vectors."""
+
+    STORED_NAME: ClassVar[str]
+    """The reader's name in `identity`."""
 
     extent: Extent = field(init=False)
     timing: Timing
@@ -67,18 +85,17 @@ class StoredSeries(Series):
         """State folders hold a hash of this, so its form must never change for a series that was read before."""
         stat = self.path.stat()
         fields = f"path=PosixPath({self.path.name!r}), detector={self.detector!r}, channel={self.channel!r}, "
-        fields += f"extent={self.extent!r}, simulated={self.simulated!r}{self._masks_identity()}"
-        if not self.timing.on_grid:
-            fields += (
-                f", timing={self.timing!r}, beside={[each and each.identity() for each in (self.before, self.after)]}"
-            )
-        return f"{type(self).__name__}({fields}), {stat.st_size}, {int(stat.st_mtime)}"
+        extent, timing = self.extent, self.timing
+        fields += f"extent=Extent(start={extent.start!r}, rate={extent.rate!r}, count={extent.count!r}), "
+        fields += f"simulated={self.simulated!r}{self._masks_identity()}"
+        if not timing.on_grid:
+            runs = _as_tuple(f"Run(row={run.row!r}, count={run.count!r}, gps={run.gps!r})" for run in timing.runs)
+            beside = [each and each.identity() for each in (self.before, self.after)]
+            fields += f", timing=Timing(rate={timing.rate!r}, runs={runs}), beside={beside}"
+        return f"{self.STORED_NAME}({fields}), {stat.st_size}, {int(stat.st_mtime)}"
 
     def _masks_identity(self) -> str:
-        masks = tuple(
-            mask if mask.injected | mask.any_injection else (mask.channel, mask.required) for mask in self.masks
-        )
-        return f", masks={masks!r}"
+        return f", masks={_as_tuple(map(_mask_identity, self.masks))}"
 
     def blocks(self, start: int, end: int) -> Iterator[Block]:
         chunks = [(run, *chunk) for run in self.timing.runs for chunk in self.timing.extent_of(run).chunks(start, end)]

@@ -20,6 +20,8 @@ from sgwmon.strain.timescale import EARLIEST_GPS
 
 @dataclass(frozen=True)
 class TextSeries(StoredSeries):
+    STORED_NAME = "TextSeries"
+
     column: int
 
     def rows(self, wanted: Sequence[range]) -> Iterator[np.ndarray]:

@@ -1,7 +1,6 @@
 """The witnesses' records as bytes. These layouts and keys are part of the stored format."""
 
 import json
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -33,11 +32,17 @@ _TRANSFORMS = np.dtype(
     ]
 )
 _LAYOUTS = {Coherence: _COHERENCE, Field: _FIELD, Segments: _TRANSFORMS}
+_KEYS = {
+    Tally: ("minute", "condition", "rate", "segments", "unsafe"),
+    Roster: ("channels", "magnetometers", "couplings"),
+    PowerLaw: ("kappa", "beta"),
+    Measured: ("frequency", "strain_per_picotesla"),
+}
 
 
 def dump(record: Coherence | Field | Segments | Tally | Roster) -> bytes:
     if isinstance(record, Tally | Roster):
-        return json.dumps(asdict(record)).encode()
+        return json.dumps(record, default=lambda each: {key: getattr(each, key) for key in _KEYS[type(each)]}).encode()
     layout = _LAYOUTS[type(record)]
     return np.array(tuple(getattr(record, name) for name in layout.names or ()), layout).tobytes()
 
