@@ -4,7 +4,7 @@ PYTEST_FLAGS ?= -n 3 --dist worksteal
 BIN := .venv/bin
 # Between them, these call every dependency.
 QUICK_TESTS ?= tests/batch/test_python.py tests/batch/test_jobs.py tests/cli/test_settings.py tests/conditioning \
-	tests/files tests/fitting tests/physics tests/sources tests/web/test_limits.py tests/web/test_routes.py
+	tests/io tests/fitting tests/physics tests/sources tests/web/test_limits.py tests/web/test_routes.py
 BENCHMARKS := $(patsubst benchmarks/%.py,%,$(shell grep -l '"__main__"' benchmarks/*/*.py 2>/dev/null))
 
 # Only the modules that are used get compiled, once, which halves the time of an install.

@@ -11,15 +11,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sgwmon.alerts.alert import Thresholds
+from sgwmon.core.block import Block
+from sgwmon.core.process import keep_freed_memory
 from sgwmon.correlation.interval import Interval
 from sgwmon.engine.engine import Analysis
-from sgwmon.engine.memory import keep_freed_memory
 from sgwmon.engine.tail import TailReader
 from sgwmon.ledger.ledger import Ledger
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.simulator import Simulator
-from sgwmon.strain.block import Block
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("STRAIN_DATA", ROOT.parent / "shared" / "data"))

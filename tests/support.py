@@ -19,9 +19,9 @@ from sgwmon.alerts.alert import Thresholds
 from sgwmon.engine.engine import Analysis
 from sgwmon.live.recorder import Recorder
 from sgwmon.live.vitals import Vitals
-from sgwmon.live.witnesses import live_witnesses
+from sgwmon.live.witnesses.worker import live_witnesses
 from sgwmon.settings.table import Settings
-from sgwmon.simulation.scenario import Line, Scenario
+from sgwmon.simulation.scenario import InjectedLine, Scenario
 from sgwmon.simulation.simulator import Simulator
 from sgwmon.simulation.writing import write_files
 from sgwmon.store.database import RunSettings
@@ -30,7 +30,7 @@ from sgwmon.web.app import create_app
 from sgwmon.witnesses.roster import Roster
 
 GPS = Scenario().gps
-GROWING = Scenario(omega=2e-6, lines=(Line(60, 0.1, wander=0.01), Line(41.25, 0.1, start=780)))
+GROWING = Scenario(omega=2e-6, lines=(InjectedLine(60, 0.1, wander=0.01), InjectedLine(41.25, 0.1, start=780)))
 """Raises one alert, within 15 minutes."""
 
 

@@ -6,8 +6,8 @@ from benchmarks.harness import ROOT
 
 PACKAGE = ROOT / "service" / "sgwmon"
 FROM_THE_TOP = """
-    __main__ cli api web live batch sources archive simulation files settings store results fitting checks ledger
-    witnesses engine alerts correlation conditioning physics strain errors
+    __main__ cli api epics web live batch publishing pages sources simulation io settings results store fitting checks
+    ledger witnesses engine alerts correlation conditioning physics core errors
 """.split()  # noqa: SIM905
 
 
@@ -37,7 +37,7 @@ def test_no_package_imports_one_above_it():
 
 def test_the_mathematics_knows_no_clocks_files_or_web():
     banned = {"asyncio", "time", "sqlite3", "h5py", "fastapi", "socket"}
-    levels = range(FROM_THE_TOP.index("checks"), FROM_THE_TOP.index("strain"))
+    levels = range(FROM_THE_TOP.index("checks"), FROM_THE_TOP.index("core"))
     found = [
         (path.name, name)
         for path, level in modules()

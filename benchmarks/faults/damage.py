@@ -10,21 +10,21 @@ from pathlib import Path
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.engine.engine import Analysis
 from sgwmon.errors import SgwmonError
-from sgwmon.ledger.notches import ListedNotch
+from sgwmon.ledger.cuts import ListedNotch
 from sgwmon.live.recorder import Recorder
 from sgwmon.live.vitals import Vitals
-from sgwmon.simulation.scenario import Line, Scenario
+from sgwmon.results.history import History
+from sgwmon.simulation.scenario import InjectedLine, Scenario
 from sgwmon.simulation.simulator import Simulator
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import DATABASE, open_store
-from sgwmon.store.history import History
 
 PAGE, TREE_PAGE_TYPES = 4096, (2, 5, 10, 13)
 
 
 def fill(folder: Path) -> bytes:
     """A database with a row in every table."""
-    scenario, analysis = Scenario(lines=(Line(41.25, 0.1, start=780),)), Analysis(("H1", "L1"))
+    scenario, analysis = Scenario(lines=(InjectedLine(41.25, 0.1, start=780),)), Analysis(("H1", "L1"))
     with open_store(folder) as store:
         recorder = Recorder(store, RunSettings(analysis, "benchmark"), Thresholds(), Vitals(analysis.detectors, None))
         recorder.recover()

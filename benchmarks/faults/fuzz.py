@@ -17,18 +17,18 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from sgwmon.core import wire
 from sgwmon.engine.engine import Analysis, Engine
 from sgwmon.errors import SgwmonError
-from sgwmon.files import frames
-from sgwmon.files.choice import Chooser
-from sgwmon.files.lists import read_notch_list
-from sgwmon.files.scanning import scan
-from sgwmon.files.segments.reading import read_segments
+from sgwmon.io.notch_lists import read_notch_list
+from sgwmon.io.segments.reading import read_segments
+from sgwmon.io.strain import frames
+from sgwmon.io.strain.choice import Chooser
+from sgwmon.io.strain.scanning import scan
 from sgwmon.settings.loading import load
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.simulator import Simulator
 from sgwmon.store.journal import Journal
-from sgwmon.strain import wire
 
 TOKENS = (
     *(bytes([mark]) for mark in b'-,;\t\n"\0#[0~.'),

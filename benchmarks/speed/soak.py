@@ -16,17 +16,17 @@ import psutil
 
 from benchmarks.harness import as_the_product, markdown_table
 from benchmarks.programs import Mosquitto, Service, wait_for
-from sgwmon.files.witness_roster import roster
+from sgwmon.core.block import Block
+from sgwmon.core.witnesses import WitnessBlock
+from sgwmon.io.roster import roster
 from sgwmon.settings.loading import load
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.site import like_site
-from sgwmon.simulation.witnesses import Surroundings, WitnessedSimulator
-from sgwmon.sources.broker import Connector
+from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator
 from sgwmon.sources.listener import Listener
-from sgwmon.sources.publisher import publish
+from sgwmon.sources.mqtt.broker import Connector
+from sgwmon.sources.mqtt.publisher import publish
 from sgwmon.store.folder import DATABASE, JOURNAL
-from sgwmon.strain.block import Block
-from sgwmon.strain.witnesses import WitnessBlock
 
 HOUR, STEP, BLOCK_SECONDS = 3600, 1800, 60
 PLOTS = ("history", "alerts", *(f"diagnostics/{name}" for name in ("layers", "spectra", "omega-spectrum", "coherence")))

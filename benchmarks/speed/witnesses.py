@@ -15,17 +15,17 @@ import psutil
 
 from benchmarks.harness import markdown_table
 from benchmarks.programs import Mosquitto, Service, wait_for
+from sgwmon.core.block import TICKS, Block, Flags
+from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.settings import values
-from sgwmon.simulation.scenario import Line, Scenario
+from sgwmon.simulation.scenario import InjectedLine, Scenario
 from sgwmon.simulation.simulator import Simulator
-from sgwmon.sources.broker import Connector
 from sgwmon.sources.listener import Listener
-from sgwmon.sources.publisher import paced, publish
-from sgwmon.strain.block import TICKS, Block, Flags
-from sgwmon.strain.witnesses import WitnessBlock
+from sgwmon.sources.mqtt.broker import Connector
+from sgwmon.sources.mqtt.publisher import paced, publish
 
 MINUTES, RATE = 16, 1024
-SCENARIO = Scenario(rate=16384, lines=(Line(41.25, 0.1, start=780),))
+SCENARIO = Scenario(rate=16384, lines=(InjectedLine(41.25, 0.1, start=780),))
 """Its alert has every witness looked at."""
 
 

@@ -15,10 +15,10 @@ import psutil
 from benchmarks.programs import Service
 from benchmarks.statistics import drawn
 from sgwmon.alerts.alert import Thresholds
+from sgwmon.core.process import release_freed_memory
 from sgwmon.engine.engine import Analysis
-from sgwmon.engine.memory import release_freed_memory
 from sgwmon.engine.tail import TailReader
-from sgwmon.ledger.pieces import DAY, HOUR, SLOT
+from sgwmon.ledger.chunks import DAY, HOUR, SLOT
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import DATABASE, open_store

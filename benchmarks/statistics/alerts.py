@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.harness import in_parallel, markdown_table, run_blocks, simulate
 from sgwmon.alerts.alert import Alert
-from sgwmon.simulation.scenario import Forest, Line, Locks, Scenario, SharedNoise
+from sgwmon.simulation.scenario import Forest, InjectedLine, Locks, Scenario, SharedNoise
 from sgwmon.simulation.simulator import Simulator
 from sgwmon.simulation.site import like_site
 
@@ -17,8 +17,12 @@ STEADY = 15 * 60
 LOOKAHEAD = 2
 """Seconds of strain past an interval's end that it takes to close it."""
 
-MAINS = Line(60, 0.1, wander=0.01)
-LOUD_MAINS = (Line(60, 0.5, wander=0.02), Line(120, 0.1, wander=0.04), Line(180, 0.05, wander=0.06))
+MAINS = InjectedLine(60, 0.1, wander=0.01)
+LOUD_MAINS = (
+    InjectedLine(60, 0.5, wander=0.02),
+    InjectedLine(120, 0.1, wander=0.04),
+    InjectedLine(180, 0.05, wander=0.06),
+)
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,9 @@ class Growth:
     deadline: int
 
 
-def _new_line(frequency: float, *beside: Line, share: float = 0.03) -> Growth:
+def _new_line(frequency: float, *beside: InjectedLine, share: float = 0.03) -> Growth:
     def scenario(start: float, end: float) -> Scenario:
-        return Scenario(lines=(*beside, Line(frequency, share, start=start, end=end)))
+        return Scenario(lines=(*beside, InjectedLine(frequency, share, start=start, end=end)))
 
     return Growth(scenario, frequency, 300, 180)
 
@@ -57,7 +61,7 @@ GROWTH = {
     "New line, 3%, at 41.25 Hz, beside 50% mains": _new_line(41.25, *LOUD_MAINS),
     "New line, 3%, at 217.4 Hz": _new_line(217.4),
     "New line, 3%, at 41.25 Hz, in a forest, 8 Hz from one site's line of 30 layers": _among(
-        _in_a_forest, _new_line(41.25, Line(49.25, 30 / 31, ("H1",)))
+        _in_a_forest, _new_line(41.25, InjectedLine(49.25, 30 / 31, ("H1",)))
     ),
     "New line, 3%, at 27.3 Hz, like a site": _among(like_site, _new_line(27.3)),
     "New line, 90%, at 35.3 Hz": _new_line(35.3, share=0.9),
@@ -66,7 +70,7 @@ GROWTH = {
         lambda start, end: Scenario(shared_noise=SharedNoise(0.1, start=start, end=end)), None, 660, 600
     ),
     "A line grows from 1% to 10% over two hours": Growth(
-        lambda start, end: Scenario(lines=(Line(27.3, 0.01, final_share=0.1, growth=(start, end), end=end),)),
+        lambda start, end: Scenario(lines=(InjectedLine(27.3, 0.01, final_share=0.1, growth=(start, end), end=end),)),
         27.3,
         7200,
         7200,
@@ -77,8 +81,8 @@ QUIET = {
     "Loud, wandering, steady mains": Scenario(lines=LOUD_MAINS),
     "New lines at one site only": Scenario(
         lines=(
-            *(Line(23.7, 0.03, ("H1",), start=STEADY), Line(41.25, 0.5, ("L1",), start=STEADY + 100)),
-            *(Line(77.7, 0.1, ("H1",), start=STEADY + 200), MAINS),
+            *(InjectedLine(23.7, 0.03, ("H1",), start=STEADY), InjectedLine(41.25, 0.5, ("L1",), start=STEADY + 100)),
+            *(InjectedLine(77.7, 0.1, ("H1",), start=STEADY + 200), MAINS),
         )
     ),
     "Six glitches a minute": Scenario(glitches_per_minute=6, lines=(MAINS,)),

@@ -17,6 +17,7 @@ from benchmarks.statistics.contamination import Hiss, Teeth, contaminated
 from benchmarks.statistics.studies import WANDERING
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.checks.registry import CHECKS, FAILS_AT
+from sgwmon.core.block import Block
 from sgwmon.correlation.fine import FREQUENCY, RANK
 from sgwmon.engine.engine import Analysis
 from sgwmon.engine.tail import TailReader
@@ -27,7 +28,6 @@ from sgwmon.results.view import BaselineView
 from sgwmon.simulation.noise import noise_spectrum
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.store.database import Database, RunSettings
-from sgwmon.strain.block import Block
 
 SHARED = {
     "Comb of 1 Hz from 0.5 Hz": Teeth(),
@@ -73,14 +73,14 @@ def first_flag(shared: Teeth | Hiss, clean: list[np.ndarray]) -> tuple[int, floa
     views = watch(contaminated(Scenario(seed=11), len(clean) + 1, shared))
     for minute, (view, truth) in enumerate(zip(views, clean, strict=True), 1):
         if "lines" in failing(view) or (failing(view) and isinstance(shared, Hiss)):
-            omega, sigma = rank(view.balance.sums)
+            omega, sigma = rank(view.running.sums)
             named = ", ".join(dict.fromkeys(each.reason for each in view.verdict.proposed_notches))
             return minute, float(np.abs((omega - truth) / sigma).max()), sorted(failing(view)), named
     raise AssertionError(f"{shared} was never flagged")
 
 
 def flagged() -> None:
-    clean = [rank(view.balance.sums)[0] for view in watch(contaminated(Scenario(seed=11), 241))]
+    clean = [rank(view.running.sums)[0] for view in watch(contaminated(Scenario(seed=11), 241))]
     rows = []
     for name, shared in SHARED.items():
         minute, bias, checks, named = first_flag(shared, clean)
@@ -93,7 +93,7 @@ def repair(hours: int = 8, omega: float = 1e-6) -> None:
     for shared in (Teeth(), teeth):
         view = run_blocks(contaminated(scenario, 60 * hours, shared)).snapshot.baselines["H1L1"]
         notches = tuple((each.f_low, each.f_high) for each in view.verdict.proposed_notches)
-        (before, sigma), (after, new_sigma) = rank(view.balance.sums), rank(view.read(tried=notches).balance.sums)
+        (before, sigma), (after, new_sigma) = rank(view.running.sums), rank(view.read(tried=notches).running.sums)
         print(f"{len(notches)} notches for a {', a '.join({each.reason for each in view.verdict.proposed_notches})}")
         print(f"  Ω − truth: {(before[0] - omega) / sigma[0]:.1f}σ, then {(after[0] - omega) / new_sigma[0]:.1f}σ")
         print(
@@ -172,7 +172,7 @@ def largest_significances(views: Iterable[BaselineView]) -> tuple[dict[str, floa
         failures += view.verdict.failing
         for check in view.verdict.checks:
             largest[check.name] = max(largest[check.name], check.significance or 0)
-    return largest, failures, np.divide(*rank(view.balance.sums))
+    return largest, failures, np.divide(*rank(view.running.sums))
 
 
 def days() -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import fft
 
 from sgwmon.conditioning.grid import RATE, layer_of
+from sgwmon.core.block import TICKS, Block
 from sgwmon.simulation.noise import noise_spectrum
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.simulator import Simulator
-from sgwmon.strain.block import TICKS, Block
 
 MINUTE = np.arange(60 * RATE) / RATE
 

@@ -8,14 +8,14 @@ import numpy as np
 from benchmarks.harness import simulate
 from sgwmon.checks.check import SpanSums
 from sgwmon.checks.deviations import Deviations
+from sgwmon.core.names import ALPHAS
 from sgwmon.correlation.fine import BINS_PER_HZ, FREQUENCY, RANK, FineSums, Notched
 from sgwmon.correlation.interval import Interval
 from sgwmon.correlation.notches import Notch
-from sgwmon.ledger.ledger import Balance, Ledger
-from sgwmon.ledger.pieces import SLOT, Piece
+from sgwmon.ledger.chunks import SLOT, SpectrumChunk
+from sgwmon.ledger.ledger import Ledger, RunningSums
 from sgwmon.physics.background import REFERENCE_FREQUENCY
 from sgwmon.simulation.scenario import Scenario
-from sgwmon.strain.names import ALPHAS
 
 GPS = 1_399_939_200  # the start of a GPS day
 _TEMPLATE_MINUTES = 20
@@ -94,7 +94,7 @@ def extend(
     slot: int = SLOT,
 ) -> None:
     """Add whole slots to a run of H1L1, with minutes that add up to each slot's sums by frequency."""
-    model, count, account = template().minute, slot // 60, ledger.accounts["H1L1"]
+    model, count, account = template().minute, slot // 60, ledger.baselines["H1L1"]
     for first in range(start, start + seconds, slot):
         sums = by_frequency(random, count, omega)
         deviates = random.standard_normal(count)
@@ -104,7 +104,7 @@ def extend(
             own[0] += deviate * np.sqrt(own[2])
             minute = Interval(gps, gps + 60, 60, own, model.variance_ratios)
             ledger.unsaved.intervals.append(("H1L1", minute))
-            account.balance += Balance.of(minute, is_excluded=False)
-        ledger.record_pieces("H1L1", [Piece(first, first + slot, slot, sums)])
+            account.running += RunningSums.of(minute, is_excluded=False)
+        ledger.record_chunks("H1L1", [SpectrumChunk(first, first + slot, slot, sums)])
     ledger.close_until("H1L1", start + seconds)
-    ledger.unsaved.accounts.add("H1L1")
+    ledger.unsaved.baselines.add("H1L1")

@@ -12,12 +12,12 @@ import sgwmon
 from benchmarks.harness import DATA, markdown_table, simulate
 from benchmarks.processes import PYGWB, make_files, measure, run_pygwb
 from benchmarks.programs import SGWMON
+from sgwmon.core.names import STATISTICS
 from sgwmon.fitting.fit import Choices, fit_spectra
+from sgwmon.publishing.export import export
 from sgwmon.results.excerpt import excerpts
-from sgwmon.results.export import export
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.site import like_site
-from sgwmon.strain.names import STATISTICS
 
 O3_NOTCHES = DATA / "reference" / "Official_O3_HL_notchlist.txt"
 INJECTIONS = {-1: 1.5e-5, 1.5: 5e-6, 4: 4e-7}

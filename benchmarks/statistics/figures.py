@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.statistics import paper
+from sgwmon.core.names import STATISTICS, VIEWS
 from sgwmon.results import diagnostics
-from sgwmon.strain.names import STATISTICS, VIEWS
 
 _CREDIT = "strain: GWOSC, CC BY 4.0"
 

@@ -11,14 +11,14 @@ from sgwmon.conditioning import spectrum
 from sgwmon.conditioning.grid import LAYERS, STRIDE
 from sgwmon.conditioning.scores import score
 from sgwmon.conditioning.stretch import Stride
+from sgwmon.core.block import Block
 from sgwmon.engine.track import Track
-from sgwmon.files.catalog import Catalog
-from sgwmon.files.choice import Chooser
-from sgwmon.files.scanning import scan
+from sgwmon.io.strain.catalog import Catalog
+from sgwmon.io.strain.choice import Chooser
+from sgwmon.io.strain.scanning import scan
 from sgwmon.results import diagnostics
-from sgwmon.simulation.scenario import Line, Scenario
+from sgwmon.simulation.scenario import InjectedLine, Scenario
 from sgwmon.simulation.simulator import Simulator
-from sgwmon.strain.block import Block
 
 Noise = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
 MAINS_LAYER = LAYERS[1]
@@ -101,7 +101,7 @@ def sign_distribution(minutes: int) -> tuple[float, float, float]:
 
 def slices_and_autocorrelation(minutes: int, time_scale: int = 4) -> tuple[float, float]:
     """v from the covariance of slices (3.6 to 3.11), and the monitor's direct estimate (3.12)."""
-    scenario = Scenario(lines=(Line(60, 0.3, wander=0.03),))
+    scenario = Scenario(lines=(InjectedLine(60, 0.3, wander=0.03),))
     first, second = (
         np.concatenate([stride.raw_signs[MAINS_LAYER.part(STRIDE)] for stride in own]).astype(float)
         for own in strides(scenario, minutes)

@@ -9,19 +9,19 @@ import h5py
 import numpy as np
 
 from benchmarks.harness import DATA, Outcome, run_blocks, simulate
+from sgwmon.core.block import TICKS, Block
+from sgwmon.core.names import ALPHAS
 from sgwmon.correlation.estimates import estimates
 from sgwmon.simulation.noise import ideal_sigma
-from sgwmon.simulation.scenario import Comb, Line, Scenario
+from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scenario
 from sgwmon.simulation.simulator import Simulator
 from sgwmon.simulation.site import CALIBRATION_LINES, VIOLINS, like_site
-from sgwmon.strain.block import TICKS, Block
-from sgwmon.strain.names import ALPHAS
 
 WANDERING = (
-    Line(27.3, 0.05, wander=0.02),
-    Line(60, 0.5, wander=0.02),
-    Line(120, 0.5, wander=0.04),
-    Line(180, 0.05, wander=0.06),
+    InjectedLine(27.3, 0.05, wander=0.02),
+    InjectedLine(60, 0.5, wander=0.02),
+    InjectedLine(120, 0.5, wander=0.04),
+    InjectedLine(180, 0.05, wander=0.06),
 )
 NOISES = {
     "Gaussian": Scenario(seed=1),
@@ -32,18 +32,18 @@ NOISES = {
 ROUGH = Scenario(seed=5, glitches_per_minute=3, lines=WANDERING)
 SITE = like_site(Scenario(seed=7))
 SWINGS = Scenario(drift=3, drift_period=24)
-LOCKED_COMB = Comb(1, 0.5, 0.003, 20, 60)
-COMB = tuple(Line(tooth, LOCKED_COMB.share) for tooth in LOCKED_COMB.teeth)
+LOCKED_COMB = InjectedComb(1, 0.5, 0.003, 20, 60)
+COMB = tuple(InjectedLine(tooth, LOCKED_COMB.share) for tooth in LOCKED_COMB.teeth)
 COMB_NOTCHES = tuple((tooth - 1 / 64, tooth + 1 / 64) for tooth in LOCKED_COMB.teeth)
-UNLISTED = tuple(Line(frequency, 0.02) for frequency in (22.3, 26.11, 30.7, 36.4))
+UNLISTED = tuple(InjectedLine(frequency, 0.02) for frequency in (22.3, 26.11, 30.7, 36.4))
 LOUD = dict(zip(ALPHAS, (2e-5, 1.5e-5, 4e-6), strict=True))
 """For each α, an Ω of about ten σ a minute."""
 
 MAINS = {
     "No line": (),
-    "Steady 10% mains": (Line(60, 0.1),),
-    "Wandering 10% mains": (Line(60, 0.1, wander=0.02),),
-    "Wandering 50% mains": (Line(60, 0.5, wander=0.02),),
+    "Steady 10% mains": (InjectedLine(60, 0.1),),
+    "Wandering 10% mains": (InjectedLine(60, 0.1, wander=0.02),),
+    "Wandering 50% mains": (InjectedLine(60, 0.5, wander=0.02),),
 }
 
 
@@ -51,8 +51,8 @@ _THIRTY_LAYERS = 30 / 31
 LONE_LINES = Scenario(
     lines=(
         *CALIBRATION_LINES,
-        *(Line(frequency, _THIRTY_LAYERS, ("H1",)) for frequency in (25.3, 35.9, 52, 97.3, 331.9)),
-        *(Line(frequency, _THIRTY_LAYERS, ("L1",)) for frequency in (35.3, 97.9, 170.2)),
+        *(InjectedLine(frequency, _THIRTY_LAYERS, ("H1",)) for frequency in (25.3, 35.9, 52, 97.3, 331.9)),
+        *(InjectedLine(frequency, _THIRTY_LAYERS, ("L1",)) for frequency in (35.3, 97.9, 170.2)),
     ),
     forests=(VIOLINS,),
 )
@@ -166,7 +166,7 @@ def unguarded(scenario: Scenario, minutes: int, **analysis: object) -> Outcome:
 
 
 def variance_ratio_trial(
-    lines: tuple[Line, ...], minutes: int, seed: int
+    lines: tuple[InjectedLine, ...], minutes: int, seed: int
 ) -> dict[tuple[str, int], tuple[float, float]]:
     """The raw value and error in 32–64 Hz, by estimator and time scale."""
     ratios = simulate(Scenario(seed=seed, lines=lines), minutes).snapshot.baselines["H1L1"].total_ratios

@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks.harness import DATA, ROOT, as_the_product, in_parallel, markdown_table, simulate
 from benchmarks.statistics import figures, paper, studies
-from sgwmon.files.lists import read_notch_list
+from sgwmon.core.names import ALPHAS, STATISTICS, alpha_label
+from sgwmon.io.notch_lists import read_notch_list
 from sgwmon.simulation.scenario import Scenario
-from sgwmon.strain.names import ALPHAS, STATISTICS, alpha_label
 
 PAGE = ROOT / "docs" / "validation.md"
 MINUTES = 1500

@@ -10,27 +10,27 @@ import numpy as np
 
 from benchmarks.harness import markdown_table, run_blocks
 from sgwmon.alerts.alert import Thresholds, fire
+from sgwmon.core.block import Block
+from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.correlation.additive import Additive, total
 from sgwmon.correlation.fine import Notched
 from sgwmon.engine.engine import Analysis
 from sgwmon.live.recorder import Recorder
 from sgwmon.live.vitals import Vitals
-from sgwmon.live.witnesses import LiveWitnesses
+from sgwmon.live.witnesses.worker import LiveWitnesses
 from sgwmon.results.status import Status
-from sgwmon.simulation.scenario import Comb, Line, Scenario, SharedNoise
+from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scenario, SharedNoise
 from sgwmon.simulation.simulator import Simulator
-from sgwmon.simulation.witnesses import Surroundings, WitnessedSimulator
+from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import open_store
-from sgwmon.store.witness_file import WitnessFile
-from sgwmon.strain.block import Block
-from sgwmon.strain.witnesses import WitnessBlock
+from sgwmon.store.witnesses.file import WitnessFile
 from sgwmon.witnesses.budget import terms, whole_shift
 from sgwmon.witnesses.causes import LOOKS, coherence_in, sighting
-from sgwmon.witnesses.coherence import Coherence, Evidence, cohere
+from sgwmon.witnesses.coherence import Coherence, CoherenceTest, cohere
 from sgwmon.witnesses.field import FIELD_FREQUENCY, cross_field
 from sgwmon.witnesses.roster import PowerLaw, Roster
-from sgwmon.witnesses.segments import segments_of
+from sgwmon.witnesses.transforms import segments_of
 
 GPS = Scenario().gps
 TWENTY = Roster(tuple(f"H1:PEM-SENSOR_{number}" for number in range(20)))
@@ -106,8 +106,10 @@ def _trace_alerts(scenario: Scenario, minutes: int, more_bands: Iterable[tuple[i
 def trace_lines(seed: int, lines: int = 30, minutes: int = 20) -> Tracings:
     """New shared lines of 2% to 10% of their layer, in glitchy strain. Each starts at a time of its own."""
     drawn = np.random.default_rng(seed).uniform([20, 0.02, 690], [440, 0.1, 750], (lines, 3))
-    new = (Line(frequency, share, wander=0.003, start=start) for frequency, share, start in drawn.tolist())
-    return _trace_alerts(Scenario(seed, glitches_per_minute=2, lines=(Line(60, 0.1, wander=0.01), *new)), minutes)
+    new = (InjectedLine(frequency, share, wander=0.003, start=start) for frequency, share, start in drawn.tolist())
+    return _trace_alerts(
+        Scenario(seed, glitches_per_minute=2, lines=(InjectedLine(60, 0.1, wander=0.01), *new)), minutes
+    )
 
 
 def trace_broadband(seed: int, minutes: int = 20) -> Tracings:
@@ -120,9 +122,9 @@ def trace_broadband(seed: int, minutes: int = 20) -> Tracings:
 def trace_combs(seed: int, combs: int = 25, minutes: int = 16) -> Tracings:
     """Combs whose teeth hold 0.05% of their layer. The first is on whole hertz, and so meets the mains."""
     drawn = np.random.default_rng(seed).uniform([0.9, 0], [2.5, 1], (combs - 1, 2))
-    every = tuple(Comb(spacing, offset, 0.0005) for spacing, offset in [(1, 0), *drawn.tolist()])
+    every = tuple(InjectedComb(spacing, offset, 0.0005) for spacing, offset in [(1, 0), *drawn.tolist()])
     sums = minute_sums(WitnessedSimulator(Scenario(seed, ("H1",), glitches_per_minute=2, combs=every), TWENTY), minutes)
-    evidence, found = {channel: Evidence(total(own.values())) for channel, own in sums.items()}, Tracings()
+    evidence, found = {channel: CoherenceTest(total(own.values())) for channel, own in sums.items()}, Tracings()
     for comb in every:
         teeth = [(tooth - 1 / 64, tooth + 1 / 64) for tooth in comb.teeth]
         named = {channel for channel, each in evidence.items() if coherence_in(each, teeth)}

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from sgwmon.errors import SgwmonError
 
 if TYPE_CHECKING:
-    from sgwmon.api import analyze
-    from sgwmon.batch.fit import fit
+    from sgwmon.api.analysis import analyze
+    from sgwmon.api.fitting import fit
     from sgwmon.correlation.estimates import Estimate
     from sgwmon.fitting.fit import Fit
     from sgwmon.results.status import Status
@@ -20,10 +20,10 @@ __version__ = "0.2.0"
 
 # Imported on first use, so that `sgwmon --help` need not wait for SciPy.
 _HOMES = {
-    "analyze": "api",
+    "analyze": "api.analysis",
     "Estimate": "correlation.estimates",
     "Status": "results.status",
-    "fit": "batch.fit",
+    "fit": "api.fitting",
     "Fit": "fitting.fit",
 }
 

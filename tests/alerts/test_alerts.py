@@ -12,7 +12,7 @@ from sgwmon.conditioning import lines
 from sgwmon.correlation.interval import Evidence, SharedLine
 from sgwmon.engine.engine import Analysis, Engine
 from sgwmon.ledger.ledger import Ledger
-from sgwmon.simulation.scenario import Line, Scenario, SharedNoise
+from sgwmon.simulation.scenario import InjectedLine, Scenario, SharedNoise
 from sgwmon.simulation.simulator import Simulator
 from tests.support import GROWING, blocks, ingest, recording
 
@@ -29,8 +29,8 @@ def test_nothing_fires_for_nothing(name):
 
 
 def test_growth_stays_an_alert_until_it_is_accepted_and_more_growth_fires_again():
-    louder = Line(41.25, 0.5, start=3300)
-    scenario = Scenario(lines=(Line(41.25, 0.05, start=800), louder), shared_noise=SharedNoise(0.15, start=800))
+    louder = InjectedLine(41.25, 0.5, start=3300)
+    scenario = Scenario(lines=(InjectedLine(41.25, 0.05, start=800), louder), shared_noise=SharedNoise(0.15, start=800))
     simulator = Simulator(scenario)
     with recording() as recorder:
         status = ingest(recorder, simulator.blocks(2400, 60))
@@ -56,7 +56,7 @@ def test_growth_stays_an_alert_until_it_is_accepted_and_more_growth_fires_again(
 def found(frequency, share):
     """A steady line in the lowest layer, as two minutes show it over a floor of 1/Hz."""
     power = 16 * share / (1 - share)
-    return lines.Line(frequency, frequency - 0.08, frequency + 0.08, power, 0.03, 0.025, 12, share, 0.012)
+    return lines.InjectedLine(frequency, frequency - 0.08, frequency + 0.08, power, 0.03, 0.025, 12, share, 0.012)
 
 
 def fired(minutes):

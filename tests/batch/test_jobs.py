@@ -16,15 +16,15 @@ import pytest
 from distributed import Client
 
 from benchmarks.programs import SGWMON, Program, free_port, wait_for
-from sgwmon.simulation.scenario import Comb, Line, Scaled, Scenario, SharedNoise
+from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scaled, Scenario, SharedNoise
 from tests.support import GPS, analyze, assert_same, assert_same_estimates, sgwmon, write_strain
 
 SCENARIO = Scenario(
     omega=2e-6,
     glitches_per_minute=1,
-    lines=(Line(60, 0.2, wander=0.02), Line(27.3, 0.05, start=3400, end=3900)),
+    lines=(InjectedLine(60, 0.2, wander=0.02), InjectedLine(27.3, 0.05, start=3400, end=3900)),
     shared_noise=SharedNoise(0.2, start=6500),
-    combs=(Comb(1, 0.25, 0.0001),),
+    combs=(InjectedComb(1, 0.25, 0.0001),),
     faults=(Scaled(0.001, detectors=("H1",), start=4990, end=5030),),
 )
 
@@ -141,7 +141,7 @@ def test_a_terminal_gets_a_progress_bar(job):
 
 
 def test_workers_agree_on_a_shifted_network_in_which_a_detector_ends_early(tmp_path):
-    scenario = Scenario(detectors=("H1", "L1", "V1"), lines=(Line(47.1, 0.1, ("H1", "V1"), start=800),))
+    scenario = Scenario(detectors=("H1", "L1", "V1"), lines=(InjectedLine(47.1, 0.1, ("H1", "V1"), start=800),))
     write_strain(tmp_path, 2000, scenario, file_seconds=1000)[-1].unlink()
     serial, parallel = (analyze(tmp_path, "--time-shift", 5, *flags) for flags in ((), ("--workers", 2)))
     assert [alert["baseline"] for alert in serial["alerts"]] == ["H1V1"]

@@ -11,7 +11,7 @@ from gwpy.timeseries import TimeSeries
 
 import sgwmon
 from sgwmon.cli.main import main
-from sgwmon.files.objects import series_of
+from sgwmon.io.strain.objects import series_of
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.simulator import Simulator
 from tests.support import GPS, assert_same, write_strain

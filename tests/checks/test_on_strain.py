@@ -12,13 +12,13 @@ from benchmarks.statistics import checks as study
 from benchmarks.statistics import drawn, studies
 from benchmarks.statistics.contamination import Hiss, Teeth, contaminated
 from sgwmon.cli.main import main
-from sgwmon.simulation.scenario import Comb, Scenario
+from sgwmon.simulation.scenario import InjectedComb, Scenario
 from tests.support import GPS, assert_same_estimates, write_strain
 
 
 @pytest.fixture(scope="module")
 def clean():
-    return [study.rank(view.balance.sums)[0] for view in study.watch(contaminated(Scenario(seed=11), 31))]
+    return [study.rank(view.running.sums)[0] for view in study.watch(contaminated(Scenario(seed=11), 31))]
 
 
 @pytest.mark.parametrize("teeth", [Teeth(), Teeth(0.9999862, 0.2503172, 1.0), Teeth(0.5, 0.1)], ids=str)
@@ -62,7 +62,9 @@ def test_the_real_pairs_pass(data):
 
 def test_analyze_flags_a_comb_and_its_written_notches_repair_the_run(tmp_path, capsys):
     omega = 4e-6
-    files = write_strain(tmp_path / "strain", 1230, Scenario(seed=4, omega=omega, combs=(Comb(1, 0.5, 0.0012),)))
+    files = write_strain(
+        tmp_path / "strain", 1230, Scenario(seed=4, omega=omega, combs=(InjectedComb(1, 0.5, 0.0012),))
+    )
     notches, state = tmp_path / "notches.txt", ("--state-dir", tmp_path / "state")
 
     def analyze(*flags):

@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks.harness import simulate
 from benchmarks.statistics import paper, studies
-from sgwmon.files.lists import read_notch_list
+from sgwmon.core.names import ALPHAS
+from sgwmon.io.notch_lists import read_notch_list
 from sgwmon.simulation.scenario import Scenario
-from sgwmon.strain.names import ALPHAS
 from tests.support import within
 
 MINUTES = 120

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.harness import simulate
 from benchmarks.statistics import studies
-from sgwmon.simulation.scenario import Line, Scenario
+from sgwmon.simulation.scenario import InjectedLine, Scenario
 from sgwmon.simulation.site import VIOLINS
 from tests.support import within
 
@@ -21,7 +21,7 @@ def test_loud_lines_at_one_site_neither_hide_the_mains_nor_pass_for_shared():
 
 
 def test_lines_beyond_the_band_count_for_nothing_even_if_shared():
-    beyond = Scenario(lines=(Line(17.1, 0.9, wander=0.03), Line(480, 0.9)), forests=(VIOLINS,))
+    beyond = Scenario(lines=(InjectedLine(17.1, 0.9, wander=0.03), InjectedLine(480, 0.9)), forests=(VIOLINS,))
     ratios = simulate(beyond, 3).snapshot.baselines["H1L1"].total_ratios
     value = {(r.f_low, r.estimator): r.value for r in ratios if (r.view, r.time_scale) == ("raw", 8)}
     assert within([value[16, "product"], value[256, "product"]], 1, 0.3)
@@ -30,13 +30,13 @@ def test_lines_beyond_the_band_count_for_nothing_even_if_shared():
 
 def test_a_shared_line_gives_what_the_formula_says():
     share, lags = 0.05, 8 * 64
-    found = studies.raw_products(simulate(Scenario(lines=(Line(45, share),)), 8))[1]
+    found = studies.raw_products(simulate(Scenario(lines=(InjectedLine(45, share),)), 8))[1]
     assert found - 1 == pytest.approx(lags * (2 / np.pi * share) ** 2, rel=0.25)
 
 
 def test_lines_that_nearly_coincide_never_give_a_negative_variance():
     # At 32 s the plain sum over lags is in its first negative lobe.
-    apart = Scenario(lines=(Line(45, 0.6, ("H1",)), Line(45 + 0.75 / 32, 0.6, ("L1",))))
+    apart = Scenario(lines=(InjectedLine(45, 0.6, ("H1",)), InjectedLine(45 + 0.75 / 32, 0.6, ("L1",))))
     outcome = simulate(apart, 4)
     assert min(r.value for r in outcome.snapshot.baselines["H1L1"].total_ratios if r.estimator == "product") > 0.7
     assert min(interval.variance_ratios.min() for interval in outcome.intervals) >= 0

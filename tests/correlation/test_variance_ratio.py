@@ -4,12 +4,12 @@ import pytest
 from benchmarks.harness import simulate
 from benchmarks.statistics import paper, studies
 from sgwmon.conditioning.grid import LAYERS, STRIDE
-from sgwmon.simulation.scenario import Line, Scenario
+from sgwmon.simulation.scenario import InjectedLine, Scenario
 from tests.support import GPS
 
 
 def test_both_estimators_equal_plain_sums_over_a_stream_with_a_gap():
-    scenario = Scenario(lines=(Line(27, 0.2, wander=0.05),), outages=(("L1", 70, 90),))
+    scenario = Scenario(lines=(InjectedLine(27, 0.2, wander=0.05),), outages=(("L1", 70, 90),))
     layer, lags = LAYERS[0], 8 * LAYERS[0].rate
     signs = np.zeros((2, 180 * layer.rate))
     for row, strides in zip(signs, paper.strides(scenario, 3), strict=True):
@@ -38,7 +38,7 @@ def test_errors_match_the_scatter(mains):
 
 
 def test_the_recent_span_forgets_and_the_total_does_not():
-    view = simulate(Scenario(lines=(Line(41, 0.3, end=200),)), 15).snapshot.baselines["H1L1"]
+    view = simulate(Scenario(lines=(InjectedLine(41, 0.3, end=200),)), 15).snapshot.baselines["H1L1"]
     total, recent = (
         next(r for r in ratios if (r.f_low, r.view, r.estimator, r.time_scale) == (32, "raw", "product", 64))
         for ratios in (view.total_ratios, view.recent_ratios)

@@ -14,14 +14,14 @@ from benchmarks.harness import run_blocks
 from benchmarks.statistics import paper, studies
 from sgwmon.conditioning.bounds import Bounds
 from sgwmon.conditioning.screening import MEMORY
+from sgwmon.core.block import TICKS, Block
 from sgwmon.correlation import interval
 from sgwmon.correlation.additive import total
 from sgwmon.correlation.fine import Notched
 from sgwmon.engine.engine import HORIZON, Analysis, Engine
-from sgwmon.engine.omissions import Omission, Tally, explain
-from sgwmon.simulation.scenario import BandPassed, Copied, Line, Padded, Repeated, Scaled, Scenario, Whitened
+from sgwmon.engine.omissions import Omission, OmissionTotals, explain
+from sgwmon.simulation.scenario import BandPassed, Copied, InjectedLine, Padded, Repeated, Scaled, Scenario, Whitened
 from sgwmon.simulation.simulator import Simulator
-from sgwmon.strain.block import TICKS, Block
 from tests.support import GPS, blocks, within
 
 BOTH = ("H1", "L1")
@@ -116,7 +116,7 @@ def test_a_quiet_start_and_an_offset_change_little(strain, undamaged):
 
 
 def test_a_copy_of_a_detectors_own_lines_is_not_taken_for_shared_ones():
-    own = Scenario(lines=(Line(41.25, 0.2, ("H1",)),), faults=(Copied(start=100, end=200),))
+    own = Scenario(lines=(InjectedLine(41.25, 0.2, ("H1",)),), faults=(Copied(start=100, end=200),))
     evidence = run_blocks(blocks(300, 60, own)).snapshot.baselines["H1L1"].read_tail().evidence
     assert [round(line.frequency, 1) for line in evidence.lines[0] if line.significance > 6] in ([41.2], [41.3])
     assert evidence.shared == ((), ())
@@ -216,7 +216,7 @@ def test_the_count_is_the_same_for_any_blocks_and_after_a_run_up():
     (whole, sums), (replayed, replayed_sums) = minutes(0, 60), minutes(840 - HORIZON, 7)
     assert whole == replayed
     assert replayed_sums == pytest.approx(sums, rel=1e-4)
-    tally = Tally()
+    tally = OmissionTotals()
     for minute in whole + replayed:
         tally = tally.plus(minute) if minute.source == "L1" else tally
     assert tally.screened_seconds == {"too_quiet": 70, "repeating": 20}

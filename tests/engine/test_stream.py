@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from benchmarks.harness import run_blocks
+from sgwmon.core.block import TICKS, Block, Flags
 from sgwmon.engine.ordering import MOST_HELD_BLOCKS
 from sgwmon.simulation.scenario import Scenario
-from sgwmon.strain.block import TICKS, Block, Flags
 from tests.support import GPS, assert_same, blocks, ingest, recording, refusals, within
 
 YEAR = 365 * 86400
@@ -90,11 +90,11 @@ def test_numbers_are_fresh_and_a_stretch_loses_little(offset):
         for block in blocks(70, 1):
             if block.end > start:
                 recorder.ingest(block.between(start, block.end))
-            balance = recorder.snapshot.baselines["H1L1"].balance
+            running = recorder.snapshot.baselines["H1L1"].running
             if block.detector == "L1" and block.end >= start + 16 * TICKS:
-                assert block.end / TICKS - balance.live_until < 6
-                assert (block.end - start) / TICKS - balance.live_seconds < 12
-                seen.append(balance.sums[0, 0, 0])
+                assert block.end / TICKS - running.live_until < 6
+                assert (block.end - start) / TICKS - running.live_seconds < 12
+                seen.append(running.sums[0, 0, 0])
     assert all(earlier != later for earlier, later in zip(seen, seen[4:], strict=False))
 
 

@@ -9,8 +9,8 @@ import pytest
 
 import sgwmon
 from sgwmon.cli.main import main
-from sgwmon.files import text_spectra
-from sgwmon.files.witness_roster import read_coupling
+from sgwmon.io.roster import read_coupling
+from sgwmon.io.spectra import text as text_spectra
 
 FREQUENCY = np.arange(20, 60, 1 / 32)
 SIGMA = 1e-6 * (FREQUENCY / 25) ** 2

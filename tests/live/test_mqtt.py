@@ -9,10 +9,10 @@ import trustme
 
 from benchmarks.harness import ROOT
 from benchmarks.programs import SGWMON, Mosquitto, Program, free_port, wait_for
+from sgwmon.core.block import TICKS, Block, Flags
+from sgwmon.core.timescale import gps_now
 from sgwmon.live.vitals import Vitals
 from sgwmon.simulation.scenario import Scenario
-from sgwmon.strain.block import TICKS, Block, Flags
-from sgwmon.strain.timescale import gps_now
 from tests.support import (
     GPS,
     analyze,

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from sgwmon.core import names
+from sgwmon.core.timescale import parse_time, utc_text
 from sgwmon.physics import detectors, limits
 from sgwmon.physics.detectors import overlap
-from sgwmon.strain import names
-from sgwmon.strain.timescale import parse_time, utc_text
 
 
 def test_overlap_matches_the_published_table(data):

@@ -3,14 +3,14 @@ import io
 import numpy as np
 import pytest
 
-from sgwmon.simulation.scenario import Comb, Scenario
+from sgwmon.simulation.scenario import InjectedComb, Scenario
 from tests.support import blocks, client, ingest, recording
 
 START = 1_400_004_000
 """On a whole GPS hour."""
 
 MINUTES, OMEGA = 40, 2e-6
-COMB = Comb(1, 0.5, 0.002)
+COMB = InjectedComb(1, 0.5, 0.002)
 TEETH = tuple((hertz + 0.48, hertz + 0.52) for hertz in range(20, 100))
 
 

@@ -9,8 +9,8 @@ import pytest
 import sgwmon
 from benchmarks.harness import simulate
 from sgwmon.cli.main import main
+from sgwmon.publishing.export import export, spectra
 from sgwmon.results.excerpt import excerpts
-from sgwmon.results.export import export, spectra
 from sgwmon.simulation.scenario import Scenario, SharedNoise
 from tests.publishing.conftest import MINUTES, OMEGA, START, TEETH, get
 from tests.support import write_strain

@@ -12,11 +12,11 @@ from scipy import stats
 
 from benchmarks.harness import simulate
 from benchmarks.statistics.witnesses import magnetic_roster, monitor
-from sgwmon.results import review
+from sgwmon.publishing import review
+from sgwmon.publishing.export import export
 from sgwmon.results.excerpt import excerpts
-from sgwmon.results.export import export
 from sgwmon.simulation.scenario import ClockError, Scenario
-from sgwmon.simulation.witnesses import Surroundings, WitnessedSimulator
+from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator
 from tests.publishing.conftest import START, get
 from tests.publishing.test_export import amended
 from tests.released.freeze import HERE as RELEASED

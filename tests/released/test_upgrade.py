@@ -11,8 +11,8 @@ import pytest
 
 from sgwmon.batch import analysis
 from sgwmon.cli.main import main
+from sgwmon.core import wire
 from sgwmon.store.schema import VERSION
-from sgwmon.strain import wire
 from tests.released.freeze import (
     FIRST,
     MAGNETOMETERS,
@@ -166,7 +166,7 @@ def watch(statement):
 with open_store(Path(sys.argv[1])) as store:
     database = store.database
     ledger = database.ledger(database.runs()[0], Thresholds())
-    ledger.unsaved.accounts.add("H1L1")
+    ledger.unsaved.baselines.add("H1L1")
     database._connection.execute("PRAGMA cache_size = 1")  # so that the file itself is half written
     database._connection.set_trace_callback(watch)
     database.save(ledger, database.replay_from(1))

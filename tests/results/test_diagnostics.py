@@ -6,7 +6,7 @@ import pytest
 from benchmarks.harness import run_blocks, simulate
 from sgwmon.results import diagnostics, frequency
 from sgwmon.simulation.noise import noise_spectrum
-from sgwmon.simulation.scenario import Line, Scenario
+from sgwmon.simulation.scenario import InjectedLine, Scenario
 from tests.support import blocks, within
 
 OMEGA = 2e-5
@@ -14,7 +14,9 @@ OMEGA = 2e-5
 
 @pytest.fixture(scope="module")
 def snapshot():
-    return simulate(Scenario(omega=OMEGA, lines=(Line(41.3, 0.03), Line(150.6, 0.03, ("L1",)))), 20).snapshot
+    return simulate(
+        Scenario(omega=OMEGA, lines=(InjectedLine(41.3, 0.03), InjectedLine(150.6, 0.03, ("L1",)))), 20
+    ).snapshot
 
 
 def test_spectra_follow_the_noise_curve(snapshot):

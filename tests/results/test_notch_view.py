@@ -9,13 +9,13 @@ from benchmarks.statistics import studies
 from sgwmon.conditioning.grid import LAYERS
 from sgwmon.correlation import fine
 from sgwmon.correlation.estimates import estimates
-from sgwmon.ledger.notches import ListedNotch
+from sgwmon.ledger.cuts import ListedNotch
 from sgwmon.results import frequency
-from sgwmon.simulation.scenario import Line, Scenario
-from sgwmon.store.history import History
+from sgwmon.results.history import History
+from sgwmon.simulation.scenario import InjectedLine, Scenario
 from tests.support import GPS, assert_same, blocks, ingest, recording
 
-SCENARIO = Scenario(seed=6, omega=3e-6, lines=(Line(60, 0.2), *studies.COMB[:8]))
+SCENARIO = Scenario(seed=6, omega=3e-6, lines=(InjectedLine(60, 0.2), *studies.COMB[:8]))
 BANDS = tuple(sorted((*studies.COMB_NOTCHES, (59.9, 60.1), (100.0, 140.0))))
 NOTCHES = tuple(ListedNotch(*band, "test") for band in BANDS)
 STREAM, EARLY = blocks(1530, 30, SCENARIO), 2 * 31

@@ -4,7 +4,7 @@ from scipy import signal
 
 from sgwmon.physics.detectors import overlap
 from sgwmon.simulation.noise import noise_spectrum
-from sgwmon.simulation.scenario import Line, Scenario, SharedNoise
+from sgwmon.simulation.scenario import InjectedLine, Scenario, SharedNoise
 from sgwmon.simulation.simulator import Simulator
 from tests.support import within
 
@@ -40,7 +40,7 @@ def test_noise_follows_its_curve_and_shared_noise_has_its_correlation():
 
 
 def test_a_line_holds_its_share_of_the_layer_at_its_site_alone():
-    frequency, _, first, second = spectra(Scenario(lines=(Line(50, 0.2, ("H1",), wander=0.02),)))
+    frequency, _, first, second = spectra(Scenario(lines=(InjectedLine(50, 0.2, ("H1",), wander=0.02),)))
     layer = (frequency >= 32) & (frequency < 64)
     whitened = [
         np.mean((own / noise_spectrum(name, frequency + 1e-9))[layer]) for name, own in (("H1", first), ("L1", second))
@@ -59,7 +59,7 @@ def test_glitches_come_at_their_rate_and_are_loud():
 
 
 def test_any_second_is_the_same_however_it_is_reached():
-    scenario = Scenario(omega=1e-5, glitches_per_minute=20, drift=2, lines=(Line(60, 0.1, wander=0.02),))
+    scenario = Scenario(omega=1e-5, glitches_per_minute=20, drift=2, lines=(InjectedLine(60, 0.1, wander=0.02),))
     endless = Simulator(scenario).blocks(seconds=7)
     streamed = np.concatenate([block.samples for block in (next(endless) for _ in range(30)) if block.detector == "L1"])
     assert np.array_equal(streamed[50 * 1024 : 90 * 1024], Simulator(scenario).strain(50, 90)[1])

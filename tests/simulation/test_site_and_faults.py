@@ -9,7 +9,7 @@ from sgwmon.cli.parser import build_parser
 from sgwmon.cli.scenario_flags import scenario
 from sgwmon.errors import UsageError
 from sgwmon.simulation.noise import layer_power, noise_spectrum
-from sgwmon.simulation.scenario import Comb, Forest, Locks, Scenario
+from sgwmon.simulation.scenario import Forest, InjectedComb, Locks, Scenario
 from sgwmon.simulation.simulator import Simulator
 from sgwmon.simulation.tones import ForestAtSite
 from tests.support import GPS, analyze, within
@@ -32,7 +32,7 @@ def amplitude(series, frequency, start=0):
 
 
 def test_a_comb_has_its_teeth_share_and_phase_and_stays_locked():
-    comb = Comb(0.9999862, 0.2503172, 0.01, 20, 400, phase=1.0)
+    comb = InjectedComb(0.9999862, 0.2503172, 0.01, 20, 400, phase=1.0)
     simulator = Simulator(Scenario(noise=0, combs=(comb,)))
     early, late = simulator.strain(0, 64), simulator.strain(86400, 86464)
     assert len(comb.teeth) == 380

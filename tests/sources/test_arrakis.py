@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 from benchmarks.programs import SGWMON, Program, free_port, wait_for
+from sgwmon.core.block import TICKS
+from sgwmon.core.channels import Channels
+from sgwmon.core.timescale import gps_now
 from sgwmon.sources.arrakis import Arrakis
 from sgwmon.sources.listener import Listener, WitnessListener
 from sgwmon.sources.witness_streams import ArrakisWitnesses
-from sgwmon.strain.block import TICKS
-from sgwmon.strain.channels import Channels
-from sgwmon.strain.timescale import gps_now
 from tests.support import GPS, need
 
 CHANNELS = """

@@ -13,11 +13,12 @@ import pytest
 from benchmarks.programs import Program, free_port
 from sgwmon.errors import SgwmonError
 from sgwmon.settings import values
-from sgwmon.sources import backoff, publisher
-from sgwmon.sources import broker as connections
-from sgwmon.sources.broker import Connector
+from sgwmon.sources import backoff
 from sgwmon.sources.listener import Listener
-from sgwmon.sources.subscriber import Session, subscribe
+from sgwmon.sources.mqtt import broker as connections
+from sgwmon.sources.mqtt import publisher
+from sgwmon.sources.mqtt.broker import Connector
+from sgwmon.sources.mqtt.subscriber import Session, subscribe
 from tests.support import blocks, need
 
 DISCONNECT = b"\xe0\x00"

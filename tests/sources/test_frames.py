@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.programs import SGWMON, Program, wait_for
+from sgwmon.core.block import TICKS, Flags
+from sgwmon.core.channels import Channels
 from sgwmon.live.vitals import Vitals
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.sources.folders import FrameFolders
-from sgwmon.strain.block import TICKS, Flags
-from sgwmon.strain.channels import Channels
 from tests.support import GPS, analyze, assert_same, blocks, message, send, write_strain
 
 SCENARIO = Scenario(outages=(("L1", 50, 70),))

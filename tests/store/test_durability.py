@@ -16,12 +16,12 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.faults import damage
+from sgwmon.core.block import TICKS, Flags
 from sgwmon.errors import SgwmonError
-from sgwmon.ledger.notches import ListedNotch
+from sgwmon.ledger.cuts import ListedNotch
+from sgwmon.results.history import History
 from sgwmon.store import integrity, records
-from sgwmon.store.history import History
 from sgwmon.store.intervals import RECORD
-from sgwmon.strain.block import TICKS, Flags
 from tests.support import GPS, GROWING, assert_same, blocks, contents, ingest, recording, refusals
 
 

@@ -13,10 +13,10 @@ from sgwmon.correlation.fine import Notched
 from sgwmon.engine.engine import Analysis, Engine
 from sgwmon.engine.tail import TailReader
 from sgwmon.errors import SgwmonError
+from sgwmon.ledger.chunks import DAY, HOUR, SLOT
 from sgwmon.ledger.ledger import Ledger
-from sgwmon.ledger.pieces import DAY, HOUR, SLOT
 from sgwmon.results.snapshot import Snapshot
-from sgwmon.store import pieces
+from sgwmon.store import chunks
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import DATABASE, open_store
 from tests.support import browsing
@@ -50,20 +50,20 @@ def test_a_day_takes_under_25_megabytes(long_run):
 
 
 def test_the_stored_shapes_are_those_of_the_sums():
-    assert {name: array.shape for name, array in vars(drawn.template().by_frequency).items()} == pieces.SHAPES
+    assert {name: array.shape for name, array in vars(drawn.template().by_frequency).items()} == chunks.SHAPES
 
 
 def test_days_hours_and_minutes_add_up_alike(long_run):
     with browsing(long_run[0]) as recorder:
         past = recorder.snapshot.baselines["H1L1"].past
-        assert [each.end - each.start for each in past.pieces(0, past.end)] == [DAY] * 2 + [HOUR] * 10 + [SLOT] * 12
+        assert [each.end - each.start for each in past.chunks(0, past.end)] == [DAY] * 2 + [HOUR] * 10 + [SLOT] * 12
         for start, end, hours in ((0, past.end, HOURS), (START + 5 * HOUR, START + 49 * HOUR, 44)):
             reading = past.read(start, end, ())
-            assert reading.spectrum_seconds == reading.balance.live_seconds == hours * HOUR
-            (signal, *rest), (expected, *others) = Notched(reading.by_frequency, ()).sums, reading.balance.sums
+            assert reading.spectrum_seconds == reading.running.live_seconds == hours * HOUR
+            (signal, *rest), (expected, *others) = Notched(reading.by_frequency, ()).sums, reading.running.sums
             assert np.abs((signal - expected) / np.sqrt(rest[1])).max() < 0.001
             assert np.array(rest) == pytest.approx(np.array(others), rel=1e-4)
-        cut = past.read(START + 600, START + 3 * HOUR, ((30, 31),)).balance
+        cut = past.read(START + 600, START + 3 * HOUR, ((30, 31),)).running
         assert (cut.live_seconds, cut.unnotched_seconds) == (2 * HOUR, HOUR - 600)
 
 
@@ -97,11 +97,11 @@ def test_a_flag_holds_until_well_under_the_level_that_set_it():
     one_minute = drawn.template().minute.sums
     for slot, snr in enumerate((-1, -4.2, -5.2, -4.2, -4.4, -4.2, -4.3, -4.2, -3.0, -4.2)):
         drawn.extend(ledger, random, START + slot * SLOT, SLOT)
-        account = ledger.accounts["H1L1"]
-        change = snr * np.sqrt(10 * (slot + 1) * one_minute[2]) - account.balance.sums[0]
+        account = ledger.baselines["H1L1"]
+        change = snr * np.sqrt(10 * (slot + 1) * one_minute[2]) - account.running.sums[0]
         for _, minute in ledger.unsaved.intervals[-10:]:
             minute.sums[0] += change / 10
-        account.balance.sums[0] += change
+        account.running.sums[0] += change
         checks = snapshot_of(ledger).baselines["H1L1"].verdict.checks
         (check,) = (each for each in checks if (each.name, each.span) == ("sign", "total"))
         assert (check.significance >= FAILS_AT["total"]) == (snr == -5.2)

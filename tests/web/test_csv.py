@@ -7,11 +7,11 @@ from dataclasses import astuple
 import numpy as np
 from hypothesis import given, strategies
 
+from sgwmon.core.names import ALPHAS, STATISTICS
+from sgwmon.core.timescale import utc_text
 from sgwmon.correlation.estimates import estimates
-from sgwmon.results.estimate_table import estimate_table
-from sgwmon.strain.names import ALPHAS, STATISTICS
-from sgwmon.strain.timescale import utc_text
-from sgwmon.web import minutes_csv
+from sgwmon.publishing import minutes_csv
+from sgwmon.publishing.minutes_csv import estimate_table
 from tests.support import GPS, blocks, client, ingest, recording
 from tests.web.runs import AUTHORIZED, get
 

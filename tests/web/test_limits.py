@@ -11,8 +11,8 @@ import pytest
 from benchmarks.programs import wait_for
 from sgwmon.errors import UsageError
 from sgwmon.live.service import listen
+from sgwmon.results import history
 from sgwmon.settings.table import Settings
-from sgwmon.store import history
 from sgwmon.web import limits
 from sgwmon.web.app import create_app
 from tests.support import GPS, blocks, ingest, recording

@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from sgwmon.files.selection import listed_notches
-from sgwmon.ledger.notches import MOST_NOTCHES
+from sgwmon.io.strain.selection import listed_notches
+from sgwmon.ledger.cuts import MOST_NOTCHES
 from sgwmon.settings.loading import load
 from tests.support import GPS, assert_same_estimates
 from tests.web.runs import AUTHORIZED, COMBED, COMBED_SECONDS, REASONS, get

@@ -9,8 +9,8 @@ from fastapi.testclient import TestClient
 
 from benchmarks.programs import wait_for
 from sgwmon.results import diagnostics
-from sgwmon.results.verdict import Checker
-from sgwmon.store.history import History
+from sgwmon.results.history import History
+from sgwmon.results.judging import Checker
 from sgwmon.web import present
 from tests.support import GPS, blocks, client, ingest, recording
 from tests.web.runs import AUTHORIZED, get

@@ -6,15 +6,15 @@ from functools import cache
 import pytest
 
 from benchmarks.statistics.witnesses import MAGNETOMETERS, magnetic_roster, monitor
-from sgwmon.simulation.scenario import Line, Scenario
-from sgwmon.simulation.witnesses import Surroundings, WitnessedSimulator
-from sgwmon.strain.witnesses import WitnessBlock
+from sgwmon.core.witnesses import WitnessBlock
+from sgwmon.simulation.scenario import InjectedLine, Scenario
+from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator
 from sgwmon.witnesses.roster import Roster
 
 SECONDS = 848
 # It starts 12 minutes before a GPS hour ends, so that hours and a batch's stretches are cut within it.
 GPS = 389_000 * 3600 - 720
-SCENARIO = Scenario(gps=GPS, lines=(Line(41.25, 0.15, start=720),))
+SCENARIO = Scenario(gps=GPS, lines=(InjectedLine(41.25, 0.15, start=720),))
 CULPRIT, BYSTANDER = "H1:PEM-EY_MAINSMON", "L1:PEM-CS_ACC <b>&/+#%\"'"
 ROSTER = Roster(
     (CULPRIT, "L1:PEM-CS_MIC", BYSTANDER, *MAGNETOMETERS), MAGNETOMETERS, magnetic_roster(30, 2.67).couplings

@@ -8,15 +8,15 @@ from scipy import signal
 
 from benchmarks.statistics.witnesses import CULPRIT, GPS, monitor, trace_combs, trace_lines
 from sgwmon.alerts.alert import fire
+from sgwmon.core.block import TICKS, Block
+from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.correlation.additive import total
-from sgwmon.simulation.scenario import Comb, Line, Scenario, SharedNoise
-from sgwmon.simulation.witnesses import WitnessedSimulator
-from sgwmon.strain.block import TICKS, Block
-from sgwmon.strain.witnesses import WitnessBlock
+from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scenario, SharedNoise
+from sgwmon.simulation.surroundings import WitnessedSimulator
 from sgwmon.witnesses.causes import coherence_in, is_unsafe, sighting
-from sgwmon.witnesses.coherence import Evidence, cohere
+from sgwmon.witnesses.coherence import CoherenceTest, cohere
 from sgwmon.witnesses.roster import Roster
-from sgwmon.witnesses.segments import FREQUENCY, segments_of
+from sgwmon.witnesses.transforms import FREQUENCY, segments_of
 from tests.witnesses import story
 
 
@@ -33,7 +33,7 @@ def minutes_of(strain, witness, strain_rate=1024, rate=1024):
 
 
 def evidence_of(*arguments, **rates):
-    return Evidence(total(minutes_of(*arguments, **rates).values()))
+    return CoherenceTest(total(minutes_of(*arguments, **rates).values()))
 
 
 def noise(seed, rows=2, seconds=600):
@@ -83,8 +83,8 @@ def test_among_twenty_witnesses_combs_are_traced_and_no_other_is_named():
 
 def test_checks_proposals_and_broadband_alerts_have_causes_and_an_unsafe_channel_is_never_one():
     scenario = Scenario(
-        lines=(Line(60, 0.1, wander=0.01),),
-        combs=(Comb(1, 0.5, 0.003),),
+        lines=(InjectedLine(60, 0.1, wander=0.01),),
+        combs=(InjectedComb(1, 0.5, 0.003),),
         shared_noise=SharedNoise(0.3, 130, 200, start=780),
     )
     roster = Roster((CULPRIT, "H1:PEM-OTHER", "H1:OMC-DCPD"))

@@ -11,14 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.statistics.witnesses import magnetic_roster, monitor
+from sgwmon.core.block import TICKS, Block, Flags
+from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.errors import SgwmonError
-from sgwmon.live import witness_spool
-from sgwmon.live.witnesses import live_witnesses
+from sgwmon.live.witnesses import spool as spools
+from sgwmon.live.witnesses.worker import live_witnesses
 from sgwmon.simulation.scenario import Scenario
-from sgwmon.simulation.witnesses import WitnessedSimulator
-from sgwmon.store.witness_file import FILE, WitnessFile
-from sgwmon.strain.block import TICKS, Block, Flags
-from sgwmon.strain.witnesses import WitnessBlock
+from sgwmon.simulation.surroundings import WitnessedSimulator
+from sgwmon.store.witnesses.file import FILE, WitnessFile
 from sgwmon.witnesses.roster import Roster
 from tests.support import ingest, recording
 from tests.witnesses import story
@@ -124,7 +124,7 @@ def test_the_order_of_arrival_does_not_matter(order):
 
 @given(st.lists(st.tuples(st.integers(0, 40), st.integers(1, 20)), max_size=12))
 def test_a_minute_takes_each_sample_once(spans):
-    minute, taken, expected = witness_spool._Minute(), np.zeros(60, int), np.zeros(60, int)
+    minute, taken, expected = spools._Minute(), np.zeros(60, int), np.zeros(60, int)
     for start, length in spans:
         expected[start : start + length] = 1
         for piece in minute.new_pieces(Block("H1", start * 16, 1024, np.zeros(length))):

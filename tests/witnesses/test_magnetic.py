@@ -9,14 +9,14 @@ import pytest
 from benchmarks.harness import run_blocks
 from benchmarks.statistics.witnesses import MAGNETOMETERS, magnetic_roster, monitor, null_pulls
 from sgwmon.checks.magnetic import judge
-from sgwmon.ledger.notches import ListedNotch
-from sgwmon.results import magnetic as reading
+from sgwmon.core.witnesses import WitnessBlock
+from sgwmon.ledger.cuts import ListedNotch
 from sgwmon.results.frequency import omega_spectrum
-from sgwmon.results.witness_documents import magnetic
+from sgwmon.results.witnesses import magnetic as reading
+from sgwmon.results.witnesses.documents import magnetic
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.simulator import Simulator
-from sgwmon.simulation.witnesses import Surroundings, WitnessedSimulator, schumann_spectrum
-from sgwmon.strain.witnesses import WitnessBlock
+from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator, schumann_spectrum
 from sgwmon.witnesses.budget import Shift, in_quadrature
 from sgwmon.witnesses.roster import Measured, Roster
 from tests.witnesses import story

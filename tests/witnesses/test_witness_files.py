@@ -9,16 +9,15 @@ import numpy as np
 import pytest
 from gwpy.timeseries import TimeSeries
 
-from sgwmon.batch import witnesses as batch
+from sgwmon.batch import witness_pass as batch
 from sgwmon.cli.main import main
+from sgwmon.core.block import TICKS
 from sgwmon.errors import SgwmonError
-from sgwmon.files.witness_roster import read_coupling
-from sgwmon.files.witnesses import by_channel, find_witnesses, witness_blocks
-from sgwmon.live.witness_vitals import WitnessVitals
-from sgwmon.simulation.witness_writing import write_witness_files
-from sgwmon.simulation.writing import write_files
+from sgwmon.io.roster import read_coupling
+from sgwmon.io.strain.witnesses import by_channel, find_witnesses, witness_blocks
+from sgwmon.live.witnesses.arrivals import WitnessVitals
+from sgwmon.simulation.writing import write_files, write_witness_files
 from sgwmon.sources.witness_streams import WitnessFolders
-from sgwmon.strain.block import TICKS
 from tests.support import GPS, analyze, contents
 from tests.witnesses import story
 from tests.witnesses.story import FLAGS, assert_same_witnesses

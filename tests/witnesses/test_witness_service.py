@@ -8,16 +8,15 @@ import pytest
 
 from benchmarks.programs import SGWMON, Program, wait_for
 from sgwmon.cli.main import main
-from sgwmon.live.witness_vitals import WitnessVitals
+from sgwmon.core.witnesses import witness_topic
+from sgwmon.live.witnesses.arrivals import WitnessVitals
 from sgwmon.settings import values
 from sgwmon.simulation.scenario import Scenario
-from sgwmon.simulation.witness_writing import write_witness_files
-from sgwmon.simulation.witnesses import WitnessedSimulator
-from sgwmon.simulation.writing import write_files
-from sgwmon.sources import witness_mqtt
-from sgwmon.sources.broker import Connector
-from sgwmon.sources.subscriber import Session
-from sgwmon.strain.witnesses import witness_topic
+from sgwmon.simulation.surroundings import WitnessedSimulator
+from sgwmon.simulation.writing import write_files, write_witness_files
+from sgwmon.sources.mqtt import witness_mqtt
+from sgwmon.sources.mqtt.broker import Connector
+from sgwmon.sources.mqtt.subscriber import Session
 from tests.support import GPS, analyze, blocks, contents, message, payload, send
 from tests.witnesses import story
 from tests.witnesses.story import FLAGS, NAMES, assert_same_witnesses

@@ -2,8 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 
-from sgwmon.alerts.cause import Cause
 from sgwmon.conditioning.grid import INTERVAL
+
+
+@dataclass(frozen=True)
+class Cause:
+    channel: str
+    coherence: float
+
 
 QUIET_INTERVALS = 3
 """An alert is resolved after this many intervals in a row without its noise."""

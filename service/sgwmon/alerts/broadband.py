@@ -7,8 +7,8 @@ import numpy as np
 
 from sgwmon.alerts.alert import CHECKS_PER_DAY, QUIET_INTERVALS, Alert, Thresholds, fire
 from sgwmon.conditioning.grid import BAND, LAYERS
+from sgwmon.core.names import pair
 from sgwmon.correlation.cross import BANDS_PER_LAYER
-from sgwmon.strain.names import pair
 
 WINDOW = 8
 """Intervals in the recent level."""

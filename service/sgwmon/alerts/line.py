@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from sgwmon.alerts.alert import CHECKS_PER_DAY, QUIET_INTERVALS, Alert, Thresholds, fire
 from sgwmon.conditioning.grid import layer_of
 from sgwmon.conditioning.lines import Line
+from sgwmon.core.names import pair
 from sgwmon.correlation.interval import Evidence, LinePair, SharedLine
 from sgwmon.physics.limits import snr_for
-from sgwmon.strain.names import pair
 
 LEARNING = range(5, 11)
 """The intervals of a run whose lines count as normal. Earlier ones have too little spectrum behind them."""

@@ -8,19 +8,32 @@ from dataclasses import replace
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.batch.job import Job
 from sgwmon.batch.progress import Progress, progress_bar
-from sgwmon.batch.serial import run_serially
+from sgwmon.core.block import TICKS
+from sgwmon.core.process import release_freed_memory
 from sgwmon.correlation.notches import Notch
-from sgwmon.engine.memory import release_freed_memory
 from sgwmon.engine.omissions import explain
-from sgwmon.engine.tail import LazyTail, Tail
+from sgwmon.engine.tail import LazyTail, Tail, TailReader
 from sgwmon.errors import SgwmonError
+from sgwmon.ledger.cuts import check_leaves_a_band
 from sgwmon.ledger.ledger import Ledger
-from sgwmon.ledger.notches import check_leaves_a_band
 from sgwmon.results import amendments
+from sgwmon.results.history import History
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.status import Status
 from sgwmon.store.database import Database, Run, RunSettings
-from sgwmon.store.history import History
+
+_SAVE_EVERY = 20  # intervals
+
+
+def run_serially(job: Job, ledger: Ledger, save: Callable[[], None], progress: Progress) -> Tail:
+    engine = ledger.engine()
+    for tick in job.for_span(min(ledger.closed_until.values()), None).feed(engine):
+        ledger.keep_up_with(engine)
+        if len(ledger.unsaved.intervals) >= _SAVE_EVERY:
+            save()
+        progress(tick / TICKS)
+    return TailReader(engine).take().worked_out()
+
 
 Runner = Callable[[Job, Ledger, Callable[[], None], Progress], Tail]
 

@@ -12,16 +12,16 @@ from threadpoolctl import threadpool_limits
 from sgwmon.batch.job import Job
 from sgwmon.batch.progress import Progress
 from sgwmon.conditioning.grid import INTERVAL, round_down, round_up
+from sgwmon.core.block import TICKS
+from sgwmon.core.process import keep_freed_memory
 from sgwmon.correlation.additive import total
 from sgwmon.correlation.interval import Evidence, Interval, Result, Totals
 from sgwmon.engine.engine import Engine
-from sgwmon.engine.memory import keep_freed_memory
 from sgwmon.engine.omissions import LeftOut
 from sgwmon.engine.tail import Tail, TailReader
 from sgwmon.errors import SgwmonError, import_extra
+from sgwmon.ledger.chunks import OpenChunk, SpectrumChunk, gather
 from sgwmon.ledger.ledger import Ledger
-from sgwmon.ledger.pieces import Gathering, Piece, gather
-from sgwmon.strain.block import TICKS
 
 # Shorter spans are mostly run-up; longer ones lose more to a dead worker or an interruption.
 _SHORTEST_SPAN, _LONGEST_SPAN = 600, 4 * 3600
@@ -31,25 +31,25 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass
-class SpanSums:
+class WorkerSums:
     intervals: list[tuple[str, Interval, Evidence]] = field(default_factory=list)
     totals: dict[str, Totals | None] = field(default_factory=dict)
-    pieces: dict[str, list[Piece]] = field(default_factory=dict)
+    chunks: dict[str, list[SpectrumChunk]] = field(default_factory=dict)
     left_out: list[LeftOut] = field(default_factory=list)
     tail: Tail | None = None
 
 
-def analyse_span(job: Job, starts: Mapping[str, int], end: int | None) -> SpanSums:
+def analyse_span(job: Job, starts: Mapping[str, int], end: int | None) -> WorkerSums:
     """What a worker does. The last span has no end, and brings back the tail."""
-    sums, gatherings = SpanSums(), dict[str, Gathering]()
+    sums, open_chunks = WorkerSums(), dict[str, OpenChunk]()
 
     def record(baseline: str, result: Result) -> None:
         if starts[baseline] <= result.interval.gps and (end is None or result.interval.gps < end):
             sums.intervals.append((baseline, result.interval, result.evidence))
             sums.totals[baseline] = total([sums.totals.get(baseline), result.totals])
             if result.by_frequency is not None:
-                closed, gatherings[baseline] = gather(gatherings.get(baseline), result.interval, result.by_frequency)
-                sums.pieces.setdefault(baseline, []).extend([closed] if closed else [])
+                closed, open_chunks[baseline] = gather(open_chunks.get(baseline), result.interval, result.by_frequency)
+                sums.chunks.setdefault(baseline, []).extend([closed] if closed else [])
 
     def record_left_out(minute: LeftOut) -> None:
         if min(starts.values()) <= minute.gps and (end is None or minute.gps < end):
@@ -60,8 +60,8 @@ def analyse_span(job: Job, starts: Mapping[str, int], end: int | None) -> SpanSu
     with threadpool_limits(1):
         deque(job.feed(engine), maxlen=0)
         sums.tail = TailReader(engine).take().worked_out() if end is None else None
-    for baseline, gathering in gatherings.items():
-        sums.pieces[baseline].append(gathering.piece)
+    for baseline, open_chunk in open_chunks.items():
+        sums.chunks[baseline].append(open_chunk.chunk)
     return sums
 
 
@@ -127,7 +127,7 @@ def run_on_cluster(
                 running.append((end, client.submit(analyse_span, job.for_span(start, end), starts, end, pure=False)))
             end, future = running[0]
             try:
-                sums: SpanSums = future.result(timeout=_WAIT_SECONDS)
+                sums: WorkerSums = future.result(timeout=_WAIT_SECONDS)
             except TimeoutError:
                 continue  # more workers may have joined
             running.popleft()
@@ -135,9 +135,9 @@ def run_on_cluster(
                 ledger.record_interval(baseline, interval, evidence)
             for minute in sums.left_out:
                 ledger.record_left_out(minute)
-            for baseline in ledger.accounts:
+            for baseline in ledger.baselines:
                 ledger.record_totals(baseline, sums.totals.get(baseline))
-                ledger.record_pieces(baseline, sums.pieces.get(baseline, []))
+                ledger.record_chunks(baseline, sums.chunks.get(baseline, []))
                 ledger.close_until(baseline, end or 0)
             if sums.tail is not None:
                 return sums.tail

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.conditioning.stretch import SHORTEST_STRETCH
+from sgwmon.core import names
+from sgwmon.core.block import TICKS, Block, Flags
+from sgwmon.core.ranges import TickRanges, common, joined
 from sgwmon.engine.engine import HORIZON, Analysis, Engine
 from sgwmon.errors import SgwmonError
-from sgwmon.files.catalog import Catalog
-from sgwmon.strain import names
-from sgwmon.strain.block import TICKS, Block, Flags
-from sgwmon.strain.spans import Spans, common, joined
+from sgwmon.io.strain.catalog import Catalog
 
 _LOOKAHEAD = SHORTEST_STRETCH + 8  # a stretch that starts just before a span's end must get its spectrum
 
@@ -42,11 +42,11 @@ class Job:
                 digest.update(f"({part.start}, {part.end}, {part.series.identity()}){scale}".encode())
         return f"files {digest.hexdigest()[:16]}"
 
-    def spans(self, detector: str) -> Spans:
+    def spans(self, detector: str) -> TickRanges:
         shift = self.analysis.shift(detector) * TICKS
         return [(start + shift, end + shift) for start, end in self.catalog.spans(detector)]
 
-    def coincident(self) -> Spans:
+    def coincident(self) -> TickRanges:
         """The ticks for which some baseline has strain."""
         pairs = map(names.pair, names.baselines(self.analysis.detectors))
         return joined([span for first, second in pairs for span in common(self.spans(first), self.spans(second))])

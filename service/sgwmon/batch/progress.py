@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from sgwmon.batch.job import Job
-from sgwmon.strain.block import TICKS
+from sgwmon.core.block import TICKS
 
 Progress = Callable[[float], None]
 """Hears the GPS time that a job has reached."""

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sgwmon.checks import chance
+from sgwmon.checks.bin_power import BinPower, noise_of_amplitude
 from sgwmon.checks.comb_fit import Comb, between_bins, fitted_comb
 from sgwmon.checks.comb_spacing import NARROWEST, likeliest_spacing
-from sgwmon.checks.excess import Excess, noise_of_amplitude
 from sgwmon.conditioning.grid import BAND
 from sgwmon.correlation.fine import BINS_PER_HZ, LOWEST
 
@@ -57,7 +57,7 @@ def _best_sum(real: np.ndarray, used: np.ndarray) -> _Sum | None:
     return max(sums, key=lambda each: abs(each.deviate), default=None)
 
 
-def best_aligned_comb(excess: Excess, searched: np.ndarray, least_significance: float) -> tuple[float, Comb | None]:
+def best_aligned_comb(excess: BinPower, searched: np.ndarray, least_significance: float) -> tuple[float, Comb | None]:
     """As `best_comb`: the logarithm of its chance after all trials, and the comb if it is significant enough."""
     start, used, found = int((BAND[0] - LOWEST) * BINS_PER_HZ), searched & excess.whole, []
     for top in _TOPS:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sgwmon.conditioning.grid import BAND, LAYERS
+from sgwmon.core.names import ALPHAS
 from sgwmon.correlation.fine import CELL_FREQUENCY, RANK, Notched
 from sgwmon.physics.background import REFERENCE_FREQUENCY
-from sgwmon.strain.names import ALPHAS
 
 WIDTHS = (16, 8, 4, 1)
 """Of the bands that are tried, in sixteenths of an octave's width."""

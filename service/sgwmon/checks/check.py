@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sgwmon.alerts.cause import Cause
+from sgwmon.alerts.alert import Cause
 from sgwmon.checks.deviations import Deviations
 from sgwmon.correlation.fine import Notched
 from sgwmon.correlation.notches import Notch

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sgwmon.checks import chance
+from sgwmon.checks.bin_power import BinPower
 from sgwmon.checks.comb_fit import Comb, between_bins, fitted_comb
 from sgwmon.checks.comb_spacing import HARMONICS, NARROWEST, WIDEST, likeliest_spacing
-from sgwmon.checks.excess import Excess
 from sgwmon.conditioning.grid import LAYERS
 from sgwmon.correlation.fine import BINS_PER_HZ, LOWEST
 
@@ -103,7 +103,7 @@ def _is_coincidence(fold: _Fold, power: np.ndarray) -> bool:
     return bool(bound.min() + math.log(_trials(len(power))) > 0)
 
 
-def _without_aliases(excess: Excess, searched: np.ndarray, teeth: np.ndarray) -> np.ndarray:
+def _without_aliases(excess: BinPower, searched: np.ndarray, teeth: np.ndarray) -> np.ndarray:
     """Every second or third tooth, if the others stand out only where the layers' edges mirror those. All in bins."""
     places = np.minimum(np.rint(teeth).astype(int), len(searched) - 1)
     power, seen = np.minimum(excess.power[places], _LOUDEST), searched[places] & excess.whole[places]
@@ -124,7 +124,7 @@ def _without_aliases(excess: Excess, searched: np.ndarray, teeth: np.ndarray) ->
 
 
 def best_comb(
-    excess: Excess, searched: np.ndarray, peaks: Sequence[int], least_significance: float
+    excess: BinPower, searched: np.ndarray, peaks: Sequence[int], least_significance: float
 ) -> tuple[float, Comb | None]:
     """The logarithm of the best comb's chance after all trials, and the comb if it is significant enough to name."""
     found = []

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sgwmon.conditioning.grid import INTERVAL
+from sgwmon.core.names import ALPHAS
 from sgwmon.correlation.estimates import RESPONSE, SIGNAL, is_defined
 from sgwmon.correlation.fine import RANK
-from sgwmon.ledger.pieces import HOUR
-from sgwmon.strain.names import ALPHAS
+from sgwmon.ledger.chunks import HOUR
 
 MODEL_ERROR = 0.02
 """The part of a loud background by which its estimate may be off; the validation recovers injections to this."""

@@ -7,13 +7,13 @@ import numpy as np
 
 from sgwmon.checks import chance
 from sgwmon.checks.aligned_combs import best_aligned_comb
+from sgwmon.checks.bin_power import BinPower, open_bins
 from sgwmon.checks.check import Finding, ProposedNotch, SpanSums
 from sgwmon.checks.comb_fit import Comb
 from sgwmon.checks.combs import best_comb
-from sgwmon.checks.excess import Excess, open_bins
+from sgwmon.core.names import pair
 from sgwmon.correlation.fine import BINS_PER_HZ, FREQUENCY, mask
 from sgwmon.correlation.notches import Notch
-from sgwmon.strain.names import pair
 
 PASSED = "No line or comb is coherent between the sites."
 
@@ -32,7 +32,7 @@ _LEAK_ALLOWANCE = 0.1  # a notch's mask at its listed edge
 class _Search:
     """What stands out, seen through some notches."""
 
-    excess: Excess
+    excess: BinPower
     notches: tuple[Notch, ...]
 
     @property
@@ -108,7 +108,7 @@ def _line_notches(search: _Search) -> list[ProposedNotch]:
     return proposals[:_MOST_LINES]
 
 
-def _loudest_bands(excess: Excess, proposals: list[ProposedNotch]) -> tuple[Notch, ...]:
+def _loudest_bands(excess: BinPower, proposals: list[ProposedNotch]) -> tuple[Notch, ...]:
     def power(notch: ProposedNotch) -> float:
         return float(excess.power[np.searchsorted(FREQUENCY, (notch.f_low + notch.f_high - _HALF_WIDTH) / 2)])
 
@@ -118,7 +118,7 @@ def _loudest_bands(excess: Excess, proposals: list[ProposedNotch]) -> tuple[Notc
 def measure(span: SpanSums) -> Finding | None:
     if span.spectrum is None or span.spectrum_seconds < _SHORTEST or not open_bins(span.spectrum.mask).any():
         return None
-    search = _Search(Excess.of(span.spectrum.bare, span.spectrum.mask), span.spectrum.notches)
+    search = _Search(BinPower.of(span.spectrum.bare, span.spectrum.mask), span.spectrum.notches)
     log_chance, comb = search.comb()
     significance = max(_line_significance(float(search.peaks()[1][0])), chance.significance(log_chance + math.log(2)))
     proposals: list[ProposedNotch] = []

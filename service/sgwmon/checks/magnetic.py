@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import gammaincc, ndtri
 
 from sgwmon.checks.check import Check
+from sgwmon.core.names import ALPHAS, STATISTICS, alpha_label
 from sgwmon.correlation.estimates import Estimate
-from sgwmon.strain.names import ALPHAS, STATISTICS, alpha_label
 from sgwmon.witnesses.budget import Shift, in_quadrature
 
 MATTERS_AT = 0.5

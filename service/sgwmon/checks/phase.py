@@ -4,8 +4,8 @@ import numpy as np
 
 from sgwmon.checks import bands, chance
 from sgwmon.checks.check import Finding, SpanSums
+from sgwmon.core.names import pair
 from sgwmon.correlation.fine import CELL_FREQUENCY, RANK, TILT
-from sgwmon.strain.names import pair
 
 PASSED = "The cross-spectrum has no imaginary part."
 

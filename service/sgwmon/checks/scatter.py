@@ -10,9 +10,9 @@ from sgwmon.checks import chance
 from sgwmon.checks.check import Finding, SpanSums
 from sgwmon.checks.deviations import Deviations, deviates
 from sgwmon.conditioning.grid import BAND, INTERVAL
+from sgwmon.core.names import ALPHAS
+from sgwmon.core.timescale import utc_text
 from sgwmon.correlation.estimates import RESPONSE, SIGNAL
-from sgwmon.strain.names import ALPHAS
-from sgwmon.strain.timescale import utc_text
 
 PASSED = "The minutes and hours scatter as their errors say."
 

@@ -5,8 +5,8 @@ import numpy as np
 from sgwmon.checks import chance
 from sgwmon.checks.check import Finding, SpanSums
 from sgwmon.conditioning.grid import BAND
+from sgwmon.core.names import ALPHAS, alpha_label
 from sgwmon.correlation.fine import RANK
-from sgwmon.strain.names import ALPHAS, alpha_label
 
 PASSED = "Ω is not below zero by more than chance."
 

@@ -4,25 +4,79 @@ import json
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from sgwmon.batch.analysis import Runner, analyse, whole_status
+from sgwmon.batch.analysis import Runner, analyse, run_serially, whole_status
 from sgwmon.batch.job import Job
-from sgwmon.batch.serial import run_serially
-from sgwmon.batch.table import render_table
-from sgwmon.cli.notch_reasons import notch_reasons
-from sgwmon.cli.outputs import check_baseline, write_outputs
-from sgwmon.cli.strain_choice import chosen_catalog
-from sgwmon.errors import SgwmonError
-from sgwmon.ledger.notches import ListedNotch, as_pygwb_text
+from sgwmon.cli.inputs import chosen_catalog, notch_reasons
+from sgwmon.cli.tables import render_table
+from sgwmon.core import names
+from sgwmon.errors import SgwmonError, UsageError
+from sgwmon.ledger.cuts import ListedNotch, as_pygwb_text
+from sgwmon.publishing.provenance import Provenance
+from sgwmon.results.excerpt import excerpts
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.settings import derived
-from sgwmon.settings.table import Settings
+from sgwmon.settings.table import SPECS, Settings
+from sgwmon.store.database import Database
 from sgwmon.store.folder import open_store
+
+_NOT_IN_THE_RESULT = ("workers", "scheduler", "state_dir", "gwosc_cache", "gwosc_cache_gb")
+_MOST_NAMED_FILES = 100
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it."""
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    return value if value is None or isinstance(value, int | float | str) else str(value)
+
+
+def _given(arguments: Namespace, settings: Settings) -> dict[str, Any]:
+    """The strain, and every setting of `analyze` that can change a number."""
+    files = _plain(arguments.files[:_MOST_NAMED_FILES])
+    if more := len(arguments.files) - len(files):
+        files.append(f"and {more} more")
+    shaping = (name for name, spec in SPECS.items() if "analyze" in spec.commands and name not in _NOT_IN_THE_RESULT)
+    return {"strain": "GWOSC" if arguments.gwosc else files} | {
+        name: _plain(getattr(settings, name)) for name in shaping
+    }
+
+
+def _write(path: Path, what: str, contents: bytes) -> None:
+    try:
+        path.write_bytes(contents)
+    except OSError as error:
+        raise SgwmonError(f"the {what} {path} cannot be written: {error.strerror}") from error
+
+
+def check_baseline(arguments: Namespace, detectors: Sequence[str]) -> None:
+    """Before the work, which may take hours."""
+    if arguments.baseline and not arguments.export:
+        raise UsageError("--baseline goes with --export; --detectors chooses what is analysed")
+    if arguments.baseline not in (None, *names.baselines(detectors)):
+        raise UsageError(f"--baseline: the strain has only {', '.join(names.baselines(detectors))}")
+
+
+def write_outputs(arguments: Namespace, settings: Settings, database: Database, snapshot: Snapshot) -> Provenance:
+    """Writes those that were asked for, and returns the whole run's record."""
+    everything, given = excerpts(snapshot, list(snapshot.baselines)), _given(arguments, settings)
+    if arguments.export:
+        from sgwmon.publishing.export import export
+
+        chosen = [each for each in everything if arguments.baseline in (None, each.name)]
+        _write(arguments.export, "export", export(chosen, arguments.statistic, given).as_npz())
+    if arguments.report:
+        from sgwmon.publishing.report import ReportChoices, render_report
+
+        page = render_report(database, everything, ReportChoices(arguments.statistic, arguments.calibration, given))
+        _write(arguments.report, "report", page.encode())
+    return Provenance.of(snapshot, {each.name: each.share for each in everything}, given)
 
 
 def _runner(settings: Settings) -> Runner:
@@ -38,7 +92,7 @@ def _witness_pass(
 ) -> AbstractContextManager[Callable[[Snapshot], Snapshot]]:
     if not (settings.witness or settings.magnetometer or settings.coupling):
         return nullcontext(lambda snapshot: snapshot)
-    from sgwmon.batch.witnesses import witness_pass
+    from sgwmon.batch.witness_pass import witness_pass
 
     return witness_pass(arguments.files, settings, job)
 

@@ -7,21 +7,20 @@ from argparse import Namespace
 from dataclasses import replace
 
 from sgwmon.alerts.alert import Thresholds
+from sgwmon.core.block import Block
+from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.engine.engine import Analysis
 from sgwmon.live import service
 from sgwmon.live.recorder import Recorder
 from sgwmon.live.vitals import Vitals
-from sgwmon.live.witnesses import live_witnesses
+from sgwmon.live.witnesses.worker import live_witnesses
 from sgwmon.settings.table import Settings
 from sgwmon.simulation import story
-from sgwmon.simulation.witnesses import WitnessedSimulator
-from sgwmon.sources.publisher import paced
+from sgwmon.simulation.surroundings import WitnessedSimulator
+from sgwmon.sources.mqtt.publisher import paced
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import open_store
-from sgwmon.strain.block import Block
-from sgwmon.strain.witnesses import WitnessBlock
-from sgwmon.web.app import create_app
-from sgwmon.web.loopback import is_loopback
+from sgwmon.web.app import create_app, is_loopback
 
 logger = logging.getLogger(__name__)
 

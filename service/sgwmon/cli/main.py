@@ -8,8 +8,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 
 from sgwmon.cli.parser import RIVALS, build_parser
-from sgwmon.engine.memory import keep_freed_memory
-from sgwmon.engine.startup import defer_unused_numpy
+from sgwmon.core.process import defer_unused_numpy, keep_freed_memory
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.settings.loading import load
 from sgwmon.settings.table import SPECS

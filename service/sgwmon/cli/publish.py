@@ -9,24 +9,24 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
+from sgwmon.cli.inputs import chosen_catalog
 from sgwmon.cli.scenario_flags import given_scenario_flags, scenario
-from sgwmon.cli.strain_choice import chosen_catalog
+from sgwmon.core.block import TICKS, Block
+from sgwmon.core.names import DETECTORS
+from sgwmon.core.timescale import LATEST_GPS, gps_now
+from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.errors import SgwmonError, UsageError
-from sgwmon.files.catalog import Catalog
-from sgwmon.files.witness_roster import roster
-from sgwmon.files.witnesses import StoredWitness, by_channel, find_witnesses, witness_blocks
+from sgwmon.io.roster import roster
+from sgwmon.io.strain.catalog import Catalog
+from sgwmon.io.strain.witnesses import StoredWitness, by_channel, find_witnesses, witness_blocks
 from sgwmon.settings.table import Settings, flag
-from sgwmon.simulation.witnesses import WitnessedSimulator
-from sgwmon.sources.broker import Connector
+from sgwmon.simulation.surroundings import WitnessedSimulator
 from sgwmon.sources.listener import Listener, WitnessListener
+from sgwmon.sources.mqtt.broker import Connector
+from sgwmon.sources.mqtt.publisher import cut, paced, publish, samples_of
 from sgwmon.sources.observatory import open_streams
-from sgwmon.sources.publisher import cut, paced, publish, samples_of
 from sgwmon.sources.threads import merged, pulled
 from sgwmon.sources.witness_streams import open_witness_streams
-from sgwmon.strain.block import TICKS, Block
-from sgwmon.strain.names import DETECTORS
-from sgwmon.strain.timescale import LATEST_GPS, gps_now
-from sgwmon.strain.witnesses import WitnessBlock
 
 # A broker's queue is counted in messages, so a replay at full speed sends long ones.
 _REPLAY_BLOCK_SECONDS = 8

@@ -4,16 +4,17 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
+from sgwmon.core.names import ALPHAS
 from sgwmon.errors import UsageError
 from sgwmon.settings import values
 from sgwmon.simulation.scenario import (
     BandPassed,
     ClockError,
-    Comb,
     Copied,
     Fault,
     Forest,
-    Line,
+    InjectedComb,
+    InjectedLine,
     Locks,
     Padded,
     Repeated,
@@ -23,7 +24,6 @@ from sgwmon.simulation.scenario import (
     Whitened,
 )
 from sgwmon.simulation.site import VIOLINS, like_site
-from sgwmon.strain.names import ALPHAS
 
 Checks = dict[str, Callable[[Any], Any]]
 
@@ -63,19 +63,19 @@ def _fields(text: str, leading: int, checks: Checks) -> dict[str, Any]:
     return {key: checks[key](value) for key, value in given.items()}
 
 
-def _line(text: str) -> Line:
+def _line(text: str) -> InjectedLine:
     checks: Checks = {"frequency": _FREQUENCY, "share": _SHARE, "wander": values.number(0, 1)}
     given = _fields(text, 2, checks | _PLACE | {"grow-to": _SHARE, "over": values.number(1, 1e9)})
     since = given.get("start", 0)
     growth = (since, since + given.pop("over", 3600))
-    return Line(detectors=given.pop("at", None), final_share=given.pop("grow-to", None), growth=growth, **given)
+    return InjectedLine(detectors=given.pop("at", None), final_share=given.pop("grow-to", None), growth=growth, **given)
 
 
-def _comb(text: str) -> Comb:
+def _comb(text: str) -> InjectedComb:
     checks: Checks = {"spacing": values.number(0.01, 500), "offset": values.number(0, 511), "share": _SHARE}
     given = _fields(text, 3, checks | {"low": _FREQUENCY, "high": _FREQUENCY, "phase": values.number(-7, 7)} | _PLACE)
-    low, high = values.notch([given.pop("low", Comb.f_low), given.pop("high", Comb.f_high)])
-    comb = Comb(f_low=low, f_high=high, detectors=given.pop("at", None), **given)
+    low, high = values.notch([given.pop("low", InjectedComb.f_low), given.pop("high", InjectedComb.f_high)])
+    comb = InjectedComb(f_low=low, f_high=high, detectors=given.pop("at", None), **given)
     if not 0 < len(comb.teeth) <= _MOST_TEETH:
         raise ValueError(f"expected 1 to {_MOST_TEETH} teeth from {low:g} to {high:g} Hz, not {len(comb.teeth)}")
     return comb

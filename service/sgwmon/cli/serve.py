@@ -5,19 +5,19 @@ import logging
 from argparse import Namespace
 from functools import partial
 
-from sgwmon.cli.notch_reasons import notch_reasons
+from sgwmon.cli.inputs import notch_reasons
 from sgwmon.errors import SgwmonError, UsageError
-from sgwmon.files.witness_roster import analysed_roster
+from sgwmon.io.roster import analysed_roster
 from sgwmon.live import service
 from sgwmon.live.recorder import Recorder
 from sgwmon.live.vitals import Vitals
-from sgwmon.live.witness_feed import beside
-from sgwmon.live.witnesses import live_witnesses
+from sgwmon.live.witnesses.feed import beside
+from sgwmon.live.witnesses.worker import live_witnesses
 from sgwmon.settings import derived
 from sgwmon.settings.table import Settings
-from sgwmon.sources.broker import Connector
+from sgwmon.sources.mqtt.broker import Connector
+from sgwmon.sources.mqtt.subscriber import Session, subscribe
 from sgwmon.sources.observatory import open_streams
-from sgwmon.sources.subscriber import Session, subscribe
 from sgwmon.sources.threads import merged
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import DATABASE, open_store

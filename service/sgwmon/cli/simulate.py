@@ -5,11 +5,10 @@ from itertools import chain
 
 from sgwmon.cli.scenario_flags import scenario
 from sgwmon.errors import SgwmonError
-from sgwmon.files.witness_roster import roster
+from sgwmon.io.roster import roster
 from sgwmon.settings.table import Settings
-from sgwmon.simulation.witness_writing import write_witness_files
-from sgwmon.simulation.witnesses import WitnessedSimulator
-from sgwmon.simulation.writing import write_files
+from sgwmon.simulation.surroundings import WitnessedSimulator
+from sgwmon.simulation.writing import write_files, write_witness_files
 
 
 def run(arguments: Namespace, settings: Settings) -> None:

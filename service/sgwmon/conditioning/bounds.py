@@ -14,7 +14,7 @@ LARGEST_DROP = 5.0
 _NARROWEST_UNSCREENED = 1.0  # Hz; no spectrum of the screening resolves a narrower notch
 
 
-class Cause(StrEnum):
+class Flaw(StrEnum):
     """Why strain was left out. The values are stored."""
 
     NOT_FINITE = "not_finite"
@@ -31,7 +31,7 @@ class Cause(StrEnum):
 
 @dataclass(frozen=True)
 class Rejection:
-    cause: Cause
+    cause: Flaw
     bands: tuple[Band, ...] = ()
     """Where it shows, if not across the whole band."""
 

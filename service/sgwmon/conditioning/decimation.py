@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from sgwmon.conditioning.grid import RATE, round_up
-from sgwmon.strain.block import TICKS, Block
+from sgwmon.core.block import TICKS, Block
 
 REACH = 24
 """Output samples that the filter reaches to each side. It is the same at every rate, so delays match."""

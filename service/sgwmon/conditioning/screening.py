@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from sgwmon.conditioning import fingerprints
-from sgwmon.conditioning.bounds import LARGEST_DROP, Band, Bounds, Cause, inside, unscreened
+from sgwmon.conditioning.bounds import LARGEST_DROP, Band, Bounds, Flaw, inside, unscreened
 from sgwmon.conditioning.decimation import REACH, Seconds
 from sgwmon.conditioning.grid import BAND, LAYERS, RATE
 
@@ -33,11 +33,11 @@ _WINDOW *= np.sqrt(2 / RATE / np.sum(_WINDOW**2))
 _FREQUENCY = np.arange(int(BAND[0]), int(BAND[1]) + 1)
 
 
-class Verdict(NamedTuple):
+class ScreenedSecond(NamedTuple):
     """On one second."""
 
     gps: int
-    cause: Cause | None
+    cause: Flaw | None
     """None if it passes."""
     decimated: np.ndarray
     """Its row of `Seconds.decimated`."""
@@ -96,7 +96,7 @@ class Screen:
     def __init__(self, bounds: Bounds, notches: tuple[Band, ...]) -> None:
         self._bounds = bounds
         self._levels, self._seen = _Levels(), _Seen()
-        self._doubtful: list[Verdict] = []
+        self._doubtful: list[ScreenedSecond] = []
         self._in_gap = True
         self.set_notches(notches)
 
@@ -115,7 +115,7 @@ class Screen:
         octaves = octaves[octaves.any(axis=-1)]
         self._octave_means = (octaves / octaves.sum(axis=-1, keepdims=True)).T
 
-    def judge(self, seconds: Seconds) -> list[Verdict]:
+    def judge(self, seconds: Seconds) -> list[ScreenedSecond]:
         """The verdicts that these seconds settle, in order. Call `interrupt` before any that do not follow on."""
         settled = []
         for verdict in self._first_look(seconds):
@@ -124,16 +124,16 @@ class Screen:
                 self._doubtful, self._in_gap = [], False
             else:
                 self._doubtful.append(verdict)
-                if self._in_gap or verdict.cause != Cause.DROPOUT or len(self._doubtful) == _SHORTEST_DROPOUT:
+                if self._in_gap or verdict.cause != Flaw.DROPOUT or len(self._doubtful) == _SHORTEST_DROPOUT:
                     settled += self.interrupt()
         return settled
 
-    def interrupt(self) -> list[Verdict]:
+    def interrupt(self) -> list[ScreenedSecond]:
         """A gap has come. The quiet seconds just before it belong to it."""
         rejected, self._doubtful, self._in_gap = self._doubtful, [], True
         return rejected
 
-    def _first_look(self, seconds: Seconds) -> list[Verdict]:
+    def _first_look(self, seconds: Seconds) -> list[ScreenedSecond]:
         """Each second on its own, against the bounds and the past."""
         with np.errstate(all="ignore"):
             padded = np.zeros((len(seconds.cores), RATE))
@@ -148,20 +148,20 @@ class Screen:
             damaged = _has_frozen_run(seconds.samples) | ~np.isfinite(seconds.cores.sum(axis=-1))
         verdicts = []
         for row, (level, own) in enumerate(zip(levels.tolist(), marks.tolist(), strict=True)):
-            cause: Cause | None
+            cause: Flaw | None
             if damaged[row]:
                 cause = _damage(seconds.samples[row])
             elif loud[row]:
-                cause = Cause.OVER_CEILING
+                cause = Flaw.OVER_CEILING
             elif under_floor[row]:
-                cause = Cause.UNDER_FLOOR
+                cause = Flaw.UNDER_FLOOR
             elif self._seen.is_repeat(seconds.gps + row, own):
-                cause = Cause.REPEATED
+                cause = Flaw.REPEATED
             elif self._levels.is_dropout(seconds.gps + row, level):
-                cause = Cause.DROPOUT
+                cause = Flaw.DROPOUT
             else:
                 cause = None
-            verdicts.append(Verdict(seconds.gps + row, cause, seconds.decimated[row], own))
+            verdicts.append(ScreenedSecond(seconds.gps + row, cause, seconds.decimated[row], own))
         return verdicts
 
 
@@ -173,10 +173,10 @@ def _has_frozen_run(samples: np.ndarray) -> np.ndarray:
     return frozen
 
 
-def _damage(samples: np.ndarray) -> Cause:
+def _damage(samples: np.ndarray) -> Flaw:
     """What is wrong with a second that is frozen, or whose decimation is not finite."""
     if not np.isfinite(samples).all():
-        return Cause.NOT_FINITE
+        return Flaw.NOT_FINITE
     if np.abs(samples).max() > _LARGEST_SAMPLE:
-        return Cause.OVER_CEILING
-    return Cause.FROZEN if samples.reshape(-1, _FROZEN_RUN).any(axis=-1).all() else Cause.ZERO
+        return Flaw.OVER_CEILING
+    return Flaw.FROZEN if samples.reshape(-1, _FROZEN_RUN).any(axis=-1).all() else Flaw.ZERO

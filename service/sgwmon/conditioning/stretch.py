@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sgwmon.conditioning import decimation, spectrum, wavelets, whitening
-from sgwmon.conditioning.bounds import LARGEST_DROP, Cause, Rejection
+from sgwmon.conditioning.bounds import LARGEST_DROP, Flaw, Rejection
 from sgwmon.conditioning.grid import (
     CLEANED,
     FRAME,
@@ -147,7 +147,7 @@ class Stretch:
         if isinstance(stride, Rejected) or stride.gps >= self._spectrum_end(stride.gps):
             return stride
         drop = np.median(stride.weight[SIGN] * stride.whitener.amplitude)
-        return Rejected(stride.gps, Rejection(Cause.DROPOUT)) if drop > LARGEST_DROP else stride
+        return Rejected(stride.gps, Rejection(Flaw.DROPOUT)) if drop > LARGEST_DROP else stride
 
 
 def _strides(times: range, windows: np.ndarray, whiteners: list[whitening.Whitener]) -> Iterator[Stride | Rejected]:
@@ -193,18 +193,18 @@ def _rejection(
 ) -> Rejection | None:
     """What one second's spectrum is too coarse to show. The figures are the cleaned view's; the lists go by layer."""
     if whitener.too_quiet:
-        return Rejection(Cause.FILTERED, whitener.too_quiet)
+        return Rejection(Flaw.FILTERED, whitener.too_quiet)
     if not largest_rms < _LOUDEST_WHITENED:
-        return Rejection(Cause.OVER_CEILING)
+        return Rejection(Flaw.OVER_CEILING)
     alive = [position for position, filled in enumerate(whitener.filled.tolist()) if filled > LEAST_FILLED]
     top = alive[-1] if alive else len(LAYERS) - 1
     # A dropout too ragged to be masked crowds coefficients near zero. The highest layer shows it most sharply.
     if peakedness[top] == np.inf or (peakedness[top] > _MOST_PEAKED and level[top] * _MOST_PEAKED < 1):
-        return Rejection(Cause.DROPOUT)
+        return Rejection(Flaw.DROPOUT)
     usual, headroom = min(1, max((level[at] for at in alive), default=1)), whitener.headroom.tolist()
     for cause, quiet in (
-        (Cause.FILTERED, [LAYERS[at] for at in alive if level[at] * headroom[at] < 1]),
-        (Cause.DROPOUT, [LAYERS[at] for at in alive if level[at] * LARGEST_DROP < usual]),
+        (Flaw.FILTERED, [LAYERS[at] for at in alive if level[at] * headroom[at] < 1]),
+        (Flaw.DROPOUT, [LAYERS[at] for at in alive if level[at] * LARGEST_DROP < usual]),
     ):
         if quiet:
             return Rejection(cause, tuple((float(layer.f_low), float(layer.f_high)) for layer in quiet))

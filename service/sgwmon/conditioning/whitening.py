@@ -10,7 +10,7 @@ from sgwmon.conditioning import spectrum
 from sgwmon.conditioning.bounds import Band, Bounds, inside, unscreened
 from sgwmon.conditioning.grid import BAND, FRAME, LAYERS, RATE
 from sgwmon.conditioning.spectrum import FREQUENCY
-from sgwmon.strain.block import true_runs
+from sgwmon.core.block import true_runs
 
 _REACH = 3 * RATE // 2  # leaves half a second of the margin to decimation and the wavelet
 _TAPER = np.hanning(2 * _REACH + 1)[_REACH:]

@@ -9,10 +9,10 @@ from scipy import fft
 
 from sgwmon.conditioning.grid import CLEANED, COEFFICIENTS, INTERVAL, LAYERS, RAW, SIGN, STRIDE, Layer
 from sgwmon.conditioning.scores import signs
+from sgwmon.core.names import TIME_SCALES, VIEWS
 from sgwmon.correlation.additive import Additive
 from sgwmon.correlation.lone_lines import has_lines, without_lone_lines
 from sgwmon.correlation.timeline import PAST, SLOTS, SPAN, Timeline
-from sgwmon.strain.names import TIME_SCALES, VIEWS
 
 FIRST, SECOND, BOTH = range(3)
 """Places on an axis of series: u, υ and s."""

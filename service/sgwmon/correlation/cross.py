@@ -11,12 +11,12 @@ import numpy as np
 from scipy import fft
 
 from sgwmon.conditioning.grid import INTERVAL, LAYERS, LINEAR, RANK, SIGN, STRIDE, Layer
+from sgwmon.core.names import STATISTICS
 from sgwmon.correlation.additive import Additive, Sum
 from sgwmon.correlation.fine import COHERENCE_BINS_PER_HZ, TILT, RawSums
 from sgwmon.correlation.notches import LONGEST_LAG, Notch, listed_mask, notch_mask
 from sgwmon.correlation.response import CELLS_PER_HZ, applied_gain, layer_response
 from sgwmon.correlation.timeline import PAST, SLOTS, SPAN, Timeline
-from sgwmon.strain.names import STATISTICS
 
 BANDS_PER_LAYER = 8
 """In which the broadband alert watches the cross-spectrum."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sgwmon.core.names import ALPHAS, STATISTICS
 from sgwmon.physics import limits
-from sgwmon.strain.names import ALPHAS, STATISTICS
 
 SUMS_SHAPE = (3, len(STATISTICS), len(ALPHAS))
 """Of the small sums, indexed [sum, statistic, α]."""

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import fft
 
 from sgwmon.conditioning.grid import BAND, LAYERS
+from sgwmon.core.names import ALPHAS, STATISTICS
 from sgwmon.correlation.additive import Additive
 from sgwmon.correlation.notches import LONGEST_LAG, Notch, listed_mask
 from sgwmon.correlation.response import CELLS_PER_HZ
 from sgwmon.correlation.timeline import SPAN
 from sgwmon.physics.background import REFERENCE_FREQUENCY
-from sgwmon.strain.names import ALPHAS, STATISTICS
 
 RANK = STATISTICS.index("rank")
 """The statistic that is kept in most detail, and that the checks read: nearly ideal, and deaf to glitches."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from sgwmon.conditioning import wavelets
 from sgwmon.conditioning.grid import CLEANED, RATE, Layer
+from sgwmon.core.names import ALPHAS, pair
 from sgwmon.correlation.timeline import Timeline
 from sgwmon.physics.background import strain_spectrum
 from sgwmon.physics.detectors import overlap
-from sgwmon.strain.names import ALPHAS, pair
 
 CELLS_PER_HZ = 8
 """Weights are constant over a cell."""

@@ -8,8 +8,8 @@ from scipy import fft
 
 from sgwmon.conditioning.grid import INTERVAL, LAYERS, Layer
 from sgwmon.conditioning.spectrum import sorted_median
+from sgwmon.core.names import TIME_SCALES, VIEWS
 from sgwmon.correlation.autocorrelation import BOTH, COUNT, DIRECT, MEAN, PRODUCT, Autocorrelation, product_estimate
-from sgwmon.strain.names import TIME_SCALES, VIEWS
 
 _FEWEST_INTERVALS = 4  # for a scatter
 

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from sgwmon.conditioning.bounds import Cause, Rejection
+from sgwmon.conditioning.bounds import Flaw, Rejection
 from sgwmon.conditioning.grid import INTERVAL, MARGIN, STRIDE, round_down
+from sgwmon.core.block import TICKS
 from sgwmon.correlation.interval import Remembered, Result, analyse_interval
 from sgwmon.correlation.notches import Notch
 from sgwmon.correlation.timeline import PAST, StridePair, Timeline
@@ -14,7 +15,6 @@ from sgwmon.engine.arithmetic import FAILURES, require_finite, strictly
 from sgwmon.engine.omissions import Logbook
 from sgwmon.engine.ordering import FAR
 from sgwmon.engine.track import Search, Track
-from sgwmon.strain.block import TICKS
 
 RECENT = 600
 """Seconds in the recent span."""
@@ -95,7 +95,7 @@ class Baseline:
         same = {gps for gps in compared if not set(first[gps]).isdisjoint(second[gps])}
         for track in self.tracks:
             for gps in same:
-                track.logbook.note(gps, Rejection(Cause.DUPLICATE))
+                track.logbook.note(gps, Rejection(Flaw.DUPLICATE))
         self.duplicated = bool(compared) and compared[-1] in same
         self._duplicates = same | {gps for gps in self._duplicates if gps > self.frontier - RECENT - INTERVAL}
 
@@ -127,7 +127,7 @@ class Baseline:
             logger.warning("the minute of %s from GPS %d is left out: %r", self.name, start, error)
             for stride, _ in self._pairs:
                 for gps in range(max(start, stride.gps), stride.gps + STRIDE):
-                    self.logbook.note(gps, Rejection(Cause.ARITHMETIC))
+                    self.logbook.note(gps, Rejection(Flaw.ARITHMETIC))
             self._pairs = []
             return None
 

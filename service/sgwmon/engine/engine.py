@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from sgwmon.conditioning.bounds import Bounds
+from sgwmon.core import names
+from sgwmon.core.block import TICKS, Block
 from sgwmon.correlation.interval import Result
 from sgwmon.correlation.notches import Notch
 from sgwmon.engine.baseline import Baseline
 from sgwmon.engine.omissions import LeftOut
 from sgwmon.engine.track import State, Track
 from sgwmon.errors import BlockError
-from sgwmon.strain import names
-from sgwmon.strain.block import TICKS, Block
 
 HORIZON = 780
 """Seconds of strain that shape a result: the recent span (600), its lags (64) and their spectrum (102).

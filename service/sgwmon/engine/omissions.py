@@ -4,46 +4,46 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from sgwmon.conditioning.bounds import Band, Cause, Rejection, joined
+from sgwmon.conditioning.bounds import Band, Flaw, Rejection, joined
 from sgwmon.conditioning.grid import BAND, INTERVAL, round_down
 
 REASONS = ("too_quiet", "too_loud", "repeating", "duplicate")
 """The labels under which screened seconds are published. Samples that are not finite are a plain gap."""
 
 _REASON_OF: dict[str, str] = {
-    **dict.fromkeys((Cause.ZERO, Cause.UNDER_FLOOR, Cause.FILTERED, Cause.DROPOUT), "too_quiet"),
-    Cause.OVER_CEILING: "too_loud",
-    **dict.fromkeys((Cause.FROZEN, Cause.REPEATED), "repeating"),
-    Cause.DUPLICATE: "duplicate",
+    **dict.fromkeys((Flaw.ZERO, Flaw.UNDER_FLOOR, Flaw.FILTERED, Flaw.DROPOUT), "too_quiet"),
+    Flaw.OVER_CEILING: "too_loud",
+    **dict.fromkeys((Flaw.FROZEN, Flaw.REPEATED), "repeating"),
+    Flaw.DUPLICATE: "duplicate",
 }
 
 _IN_WORDS: dict[str, str] = {
-    Cause.NOT_FINITE: "not finite (NaN or infinite)",
-    Cause.ZERO: "too quiet: its samples are zero",
-    Cause.FROZEN: "repeating: its samples stay constant, as when a buffer is stuck or the strain is clipped",
-    Cause.OVER_CEILING: (
+    Flaw.NOT_FINITE: "not finite (NaN or infinite)",
+    Flaw.ZERO: "too quiet: its samples are zero",
+    Flaw.FROZEN: "repeating: its samples stay constant, as when a buffer is stuck or the strain is clipped",
+    Flaw.OVER_CEILING: (
         "too loud for any detector {where}: it may be whitened, scaled (give the factor as --scale), "
         "or a channel other than strain"
     ),
-    Cause.UNDER_FLOOR: (
+    Flaw.UNDER_FLOOR: (
         "too quiet for any detector {where}: it may be scaled (give the factor as --scale), "
         "or padded with zeros and then filtered"
     ),
-    Cause.FILTERED: (
+    Flaw.FILTERED: (
         "too quiet for any detector {where}: it was probably filtered; "
         "to use the rest, --notch that band together with the filter's slopes"
     ),
-    Cause.DROPOUT: "too quiet {where}, at under a fifth of the detector's usual amplitude: a dropout, or scaled strain",
-    Cause.REPEATED: "repeating: the same samples had come before, as from a stuck buffer",
-    Cause.DUPLICATE: "a duplicate: another detector has the same samples",
-    Cause.ARITHMETIC: "beyond what can be computed: its sums were not finite",
+    Flaw.DROPOUT: "too quiet {where}, at under a fifth of the detector's usual amplitude: a dropout, or scaled strain",
+    Flaw.REPEATED: "repeating: the same samples had come before, as from a stuck buffer",
+    Flaw.DUPLICATE: "a duplicate: another detector has the same samples",
+    Flaw.ARITHMETIC: "beyond what can be computed: its sums were not finite",
 }
 
 
 @dataclass(frozen=True)
 class Omission:
     cause: str
-    """A value of `Cause`."""
+    """A value of `Flaw`."""
     seconds: int
     bands: tuple[Band, ...] = ()
     """Where it showed, if not across the whole band."""
@@ -100,7 +100,7 @@ class Logbook:
 
 
 @dataclass(frozen=True)
-class Tally:
+class OmissionTotals:
     """A detector's or a baseline's omissions over a run."""
 
     until: int = 0
@@ -109,12 +109,14 @@ class Tally:
     failed_intervals: int = 0
     """Minutes in which arithmetic failed."""
 
-    def plus(self, minute: LeftOut) -> "Tally":
+    def plus(self, minute: LeftOut) -> "OmissionTotals":
         """A minute that a replay brings back is not counted again."""
         if minute.gps < self.until:
             return self
-        failed = any(each.cause == Cause.ARITHMETIC for each in minute.omissions)
-        return Tally(minute.gps + INTERVAL, merged(self.omissions + minute.omissions), self.failed_intervals + failed)
+        failed = any(each.cause == Flaw.ARITHMETIC for each in minute.omissions)
+        return OmissionTotals(
+            minute.gps + INTERVAL, merged(self.omissions + minute.omissions), self.failed_intervals + failed
+        )
 
     @property
     def screened_seconds(self) -> dict[str, float]:
@@ -126,7 +128,7 @@ class Tally:
         return {reason: count for reason, count in seconds.items() if count}
 
 
-def explain(tallies: Mapping[str, Tally]) -> list[str]:
+def explain(tallies: Mapping[str, OmissionTotals]) -> list[str]:
     """A sentence for each source and cause, with the band and what may have happened."""
     sentences = []
     for source, tally in tallies.items():

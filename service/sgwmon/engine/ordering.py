@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from sgwmon.core.block import TICKS, Block
 from sgwmon.errors import BlockError
-from sgwmon.strain.block import TICKS, Block
 
 FAR = 600 * TICKS
 """A block further than this from the stream is believed only when others follow it."""

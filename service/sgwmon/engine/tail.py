@@ -9,6 +9,7 @@ import numpy as np
 from sgwmon.conditioning import spectrum
 from sgwmon.conditioning.grid import LAYERS, SIGN
 from sgwmon.conditioning.stretch import Stride
+from sgwmon.core.block import TICKS
 from sgwmon.correlation.additive import total
 from sgwmon.correlation.autocorrelation import Autocorrelation
 from sgwmon.correlation.fine import RawSums
@@ -18,7 +19,6 @@ from sgwmon.engine.baseline import Front
 from sgwmon.engine.engine import Engine
 from sgwmon.engine.omissions import LeftOut
 from sgwmon.engine.track import State
-from sgwmon.strain.block import TICKS
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,19 @@ from typing import Literal
 
 import numpy as np
 
-from sgwmon.conditioning.bounds import Band, Bounds, Cause, Rejection
+from sgwmon.conditioning.bounds import Band, Bounds, Flaw, Rejection
 from sgwmon.conditioning.decimation import REACH, Decimator
 from sgwmon.conditioning.grid import INTERVAL, MARGIN, RATE, STRIDE, round_down
 from sgwmon.conditioning.lines import SEGMENT, SEGMENT_ENDS, FineSpectrum, Line, find_lines, fine_spectrum
-from sgwmon.conditioning.screening import Screen, Verdict
+from sgwmon.conditioning.screening import Screen, ScreenedSecond
 from sgwmon.conditioning.stretch import Rejected, Stretch, Stride
 from sgwmon.conditioning.whitening import Designer
+from sgwmon.core.block import TICKS, Block
 from sgwmon.correlation.interval import LINE_WINDOWS
 from sgwmon.engine.arithmetic import FAILURES, strictly
 from sgwmon.engine.omissions import Logbook
 from sgwmon.engine.ordering import Ordering
 from sgwmon.errors import BlockError
-from sgwmon.strain.block import TICKS, Block
 
 State = Literal["stale", "waiting", "not_observing", "warming_up", "observing"]
 """From worst to best. A baseline is in the worse state of its two detectors."""
@@ -185,7 +185,7 @@ class Track:
             if block.usable and (seconds := self._decimator.feed(block)):
                 self._take(self._screen.judge(seconds))
 
-    def _take(self, verdicts: list[Verdict]) -> None:
+    def _take(self, verdicts: list[ScreenedSecond]) -> None:
         """A second that the screen has rejected is a gap, exactly as if it had never come."""
         for passed, group in groupby(verdicts, lambda verdict: verdict.cause is None):
             run = list(group)
@@ -211,7 +211,7 @@ class Track:
             logger.warning("%s from GPS %d to %d is left out: %r", self.name, seconds.start, seconds.stop, error)
             self._stretch = None
             for gps in seconds:
-                self.logbook.note(gps, Rejection(Cause.ARITHMETIC))
+                self.logbook.note(gps, Rejection(Flaw.ARITHMETIC))
                 self.strides.pop(gps, None)
 
     def _add_stride(self, stride: Stride | Rejected) -> None:

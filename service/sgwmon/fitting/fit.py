@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sgwmon import __version__
+from sgwmon.core.names import ALPHAS
 from sgwmon.errors import SgwmonError
 from sgwmon.fitting import posterior
 from sgwmon.fitting.combining import calibration_groups, check_independent
 from sgwmon.fitting.likelihood import Group, Likelihood
-from sgwmon.fitting.models import Table, power_law
+from sgwmon.fitting.models import TabulatedModel, power_law
 from sgwmon.fitting.spectrum import HUBBLE, Origin, Spectrum
 from sgwmon.physics import limits
 from sgwmon.physics.background import REFERENCE_FREQUENCY
-from sgwmon.strain.names import ALPHAS
 
 _TOO_NEGATIVE = -5.0  # SNR; noise gives it 3 times in 1e7
 
@@ -31,7 +31,7 @@ class Choices:
     lowest_omega: float = posterior.LOWEST_OMEGA
     hubble: float | None = None
     """In km/s/Mpc. By default the spectra's own if they agree, and otherwise ours."""
-    model: Table | None = None
+    model: TabulatedModel | None = None
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def _power_law_estimate(groups: Sequence[Group], alpha: float, choices: Choices)
     return PowerLawEstimate(**vars(_amplitude(likelihood, choices.lowest_omega)), alpha=alpha)
 
 
-def _model_estimate(groups: Sequence[Group], table: Table, choices: Choices) -> ModelEstimate:
+def _model_estimate(groups: Sequence[Group], table: TabulatedModel, choices: Choices) -> ModelEstimate:
     reference = choices.reference_frequency
     if not table.at(np.array(reference)):
         reference = float(table.frequency[table.omega.argmax()])

@@ -15,7 +15,7 @@ def power_law(alpha: float, reference_frequency: float) -> Shape:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TabulatedModel:
     """A predicted Ω(f). The arrays are indexed [row]."""
 
     name: str

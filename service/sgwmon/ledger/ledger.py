@@ -11,21 +11,20 @@ from sgwmon.alerts.alert import Alert, Thresholds
 from sgwmon.alerts.broadband import BroadbandWatch
 from sgwmon.alerts.line import LineWatch
 from sgwmon.conditioning.grid import INTERVAL
+from sgwmon.core import names
 from sgwmon.correlation.additive import total
 from sgwmon.correlation.estimates import SUMS_SHAPE
 from sgwmon.correlation.interval import Evidence, Interval, Result, Totals
 from sgwmon.engine.engine import Analysis, Engine
-from sgwmon.engine.omissions import LeftOut, Tally
+from sgwmon.engine.omissions import LeftOut, OmissionTotals
 from sgwmon.errors import BlockError
-from sgwmon.ledger.archive import Archive
-from sgwmon.ledger.exclusions import Exclusion, edges, excluded
-from sgwmon.ledger.notches import CONFIGURED, ListedNotch, NotchList, digest
-from sgwmon.ledger.pieces import Gathering, Piece, gather, into_hours, recent_from
-from sgwmon.strain import names
+from sgwmon.ledger.chunks import OpenChunk, SpectrumChunk, gather, into_hours, recent_from
+from sgwmon.ledger.cuts import CONFIGURED, Exclusion, ListedNotch, NotchList, digest, edges, excluded
+from sgwmon.ledger.saved import SavedRuns
 
 
 @dataclass(frozen=True)
-class Balance:
+class RunningSums:
     """The small sums over a baseline's intervals."""
 
     sums: np.ndarray = field(default_factory=lambda: np.zeros(SUMS_SHAPE))
@@ -36,8 +35,8 @@ class Balance:
     unnotched_seconds: int = 0
     """Live time that is left out because it was summed with other notches, and has no sums by frequency to redo it."""
 
-    def __add__(self, later: "Balance") -> "Balance":
-        return Balance(
+    def __add__(self, later: "RunningSums") -> "RunningSums":
+        return RunningSums(
             self.sums + later.sums,
             self.live_seconds + later.live_seconds,
             self.excluded_seconds + later.excluded_seconds,
@@ -46,14 +45,14 @@ class Balance:
         )
 
     @classmethod
-    def of(cls, interval: Interval, is_excluded: bool) -> "Balance":
+    def of(cls, interval: Interval, is_excluded: bool) -> "RunningSums":
         if is_excluded:
             return cls(excluded_seconds=interval.live_seconds, live_until=interval.live_until)
         return cls(interval.sums, interval.live_seconds, live_until=interval.live_until)
 
 
 @dataclass(frozen=True)
-class Epoch:
+class NotchEpoch:
     """From this GPS time on, the minutes' small sums were made with one list of notches, named by its digest."""
 
     start: int
@@ -61,15 +60,15 @@ class Epoch:
 
 
 @dataclass
-class Account:
+class BaselineState:
     """One baseline's memory."""
 
-    balance: Balance = field(default_factory=Balance)
+    running: RunningSums = field(default_factory=RunningSums)
     totals: Totals | None = None
     lines: LineWatch = field(default_factory=LineWatch)
     broadband: BroadbandWatch = field(default_factory=BroadbandWatch)
-    gathering: Gathering | None = None
-    later_epochs: tuple[Epoch, ...] = ()
+    open_chunk: OpenChunk | None = None
+    later_epochs: tuple[NotchEpoch, ...] = ()
     """Those after the first, which has the notches that the run began with."""
 
     @property
@@ -81,9 +80,9 @@ class Account:
 class Unsaved:
     intervals: list[tuple[str, Interval]] = field(default_factory=list)
     alerts: set[str] = field(default_factory=set)
-    accounts: set[str] = field(default_factory=set)
+    baselines: set[str] = field(default_factory=set)
     exclusions: set[int] = field(default_factory=set)
-    hours: list[tuple[str, Piece]] = field(default_factory=list)
+    hours: list[tuple[str, SpectrumChunk]] = field(default_factory=list)
     notch_actions: set[int] = field(default_factory=set)
     """By number; 0 stands for the notches of the settings."""
     progress: bool = False
@@ -97,15 +96,15 @@ class Ledger:
         self.thresholds = thresholds
         self.simulated = simulated
         """None until the first block says."""
-        self.accounts = {name: Account() for name in names.baselines(analysis.detectors)}
-        self.closed_until = dict.fromkeys(self.accounts, 0)
+        self.baselines = {name: BaselineState() for name in names.baselines(analysis.detectors)}
+        self.closed_until = dict.fromkeys(self.baselines, 0)
         self.alerts: dict[str, Alert] = {}
         self.exclusions: tuple[Exclusion, ...] = ()
         self.notches = NotchList(tuple(ListedNotch(low, high, CONFIGURED) for low, high in analysis.notches))
-        self.recent_pieces: dict[str, tuple[Piece, ...]] = dict.fromkeys(self.accounts, ())
-        self.tallies = dict.fromkeys((*analysis.detectors, *self.accounts), Tally())
+        self.recent_chunks: dict[str, tuple[SpectrumChunk, ...]] = dict.fromkeys(self.baselines, ())
+        self.tallies = dict.fromkeys((*analysis.detectors, *self.baselines), OmissionTotals())
         """What each detector and baseline has left out."""
-        self.archive: Archive | None = None
+        self.saved: SavedRuns | None = None
         """Holds what has been saved."""
         self.unsaved = Unsaved()
 
@@ -117,8 +116,8 @@ class Ledger:
         """An empty one that records into this ledger."""
         return Engine(self.present_analysis, self.record, on_drop, self.record_left_out)
 
-    def epochs(self, baseline: str) -> tuple[Epoch, ...]:
-        return Epoch(0, digest(self.analysis.notches)), *self.accounts[baseline].later_epochs
+    def epochs(self, baseline: str) -> tuple[NotchEpoch, ...]:
+        return NotchEpoch(0, digest(self.analysis.notches)), *self.baselines[baseline].later_epochs
 
     def record(self, baseline: str, result: Result) -> None:
         """Count a closed interval, unless it is one that a replay has brought back."""
@@ -126,33 +125,33 @@ class Ledger:
             self.record_interval(baseline, result.interval, result.evidence)
             self.record_totals(baseline, result.totals)
             if result.by_frequency is not None:
-                account = self.accounts[baseline]
-                closed, account.gathering = gather(
-                    account.gathering, result.interval, result.by_frequency, self._cuts(baseline)
+                state = self.baselines[baseline]
+                closed, state.open_chunk = gather(
+                    state.open_chunk, result.interval, result.by_frequency, self._cuts(baseline)
                 )
-                self._keep_pieces(baseline, [closed] if closed else [], result.interval.gps)
+                self._keep_chunks(baseline, [closed] if closed else [], result.interval.gps)
 
-    def record_pieces(self, baseline: str, pieces: Sequence[Piece]) -> None:
+    def record_chunks(self, baseline: str, chunks: Sequence[SpectrumChunk]) -> None:
         """Sums by frequency that were gathered elsewhere, for intervals that have been recorded."""
-        if pieces:
-            account = self.accounts[baseline]
-            own, account.gathering = [account.gathering.piece] if account.gathering else [], None
-            self._keep_pieces(baseline, [*own, *pieces], pieces[-1].start)
+        if chunks:
+            state = self.baselines[baseline]
+            own, state.open_chunk = [state.open_chunk.chunk] if state.open_chunk else [], None
+            self._keep_chunks(baseline, [*own, *chunks], chunks[-1].start)
 
     def record_interval(self, baseline: str, interval: Interval, evidence: Evidence) -> None:
-        account, end = self.accounts[baseline], interval.gps + INTERVAL
-        account.balance += Balance.of(interval, bool(excluded(self.exclusions, baseline, interval.gps)))
+        state, end = self.baselines[baseline], interval.gps + INTERVAL
+        state.running += RunningSums.of(interval, bool(excluded(self.exclusions, baseline, interval.gps)))
         for alert in (
-            *account.lines.step(baseline, end, evidence, self.thresholds),
-            *account.broadband.step(baseline, end, evidence.bands, self.thresholds),
+            *state.lines.step(baseline, end, evidence, self.thresholds),
+            *state.broadband.step(baseline, end, evidence.bands, self.thresholds),
         ):
             self._note(alert)
         self.close_until(baseline, end)
         self.unsaved.intervals.append((baseline, interval))
-        self.unsaved.accounts.add(baseline)
+        self.unsaved.baselines.add(baseline)
 
     def record_totals(self, baseline: str, totals: Totals | None) -> None:
-        self.accounts[baseline].totals = total([self.accounts[baseline].totals, totals])
+        self.baselines[baseline].totals = total([self.baselines[baseline].totals, totals])
 
     def record_left_out(self, minute: LeftOut) -> None:
         self.tallies[minute.source] = self.tallies[minute.source].plus(minute)
@@ -167,40 +166,40 @@ class Ledger:
             self.close_until(name, baseline.closed_until)
 
     def set_exclusion(self, span: Exclusion) -> None:
-        """Add one, or replace the one with its id. The balances must then be set afresh."""
+        """Add one, or replace the one with its id. The running sums must then be set afresh."""
         others = [each for each in self.exclusions if each.id != span.id]
         self.exclusions = tuple(sorted([*others, span], key=lambda each: each.id))
         self.unsaved.exclusions.add(span.id)
 
     def set_notches(self, notches: NotchList, changed: int) -> None:
-        """Minutes that close from now on must be made with these. The balances must then be set afresh."""
+        """Minutes that close from now on must be made with these. The running sums must then be set afresh."""
         self.notches = notches
-        for name, account in self.accounts.items():
-            epoch = Epoch(self.closed_until[name], digest(notches.bands))
-            account.later_epochs = tuple(each for each in account.later_epochs if each.start < epoch.start)
+        for name, state in self.baselines.items():
+            epoch = NotchEpoch(self.closed_until[name], digest(notches.bands))
+            state.later_epochs = tuple(each for each in state.later_epochs if each.start < epoch.start)
             if self.epochs(name)[-1].notches != epoch.notches:
-                account.later_epochs += (epoch,)
+                state.later_epochs += (epoch,)
         self.unsaved.notch_actions.add(changed)
 
-    def set_balance(self, baseline: str, balance: Balance) -> None:
-        self.accounts[baseline].balance = balance
-        self.unsaved.accounts.add(baseline)
+    def set_running(self, baseline: str, running: RunningSums) -> None:
+        self.baselines[baseline].running = running
+        self.unsaved.baselines.add(baseline)
         self.unsaved.progress = True
 
     def accept(self, alert_id: str) -> Alert | None:
         """Make a firing alert's level the normal one. None if no such alert fires."""
-        for name, account in self.accounts.items():
+        for name, state in self.baselines.items():
             gps = self.closed_until[name]
-            if alert := account.lines.accept(alert_id, gps) or account.broadband.accept(alert_id, gps):
+            if alert := state.lines.accept(alert_id, gps) or state.broadband.accept(alert_id, gps):
                 self._note(alert)
-                self.unsaved.accounts.add(name)
+                self.unsaved.baselines.add(name)
                 return alert
         return None
 
     @contextmanager
     def tentatively(self) -> Iterator[None]:
         """If the body fails, its changes are taken back."""
-        before = deepcopy(vars(self), {id(kept): kept for kept in (self.archive, *self.recent_pieces.values())})
+        before = deepcopy(vars(self), {id(kept): kept for kept in (self.saved, *self.recent_chunks.values())})
         try:
             yield
         except BaseException:
@@ -208,15 +207,15 @@ class Ledger:
             raise
 
     def _cuts(self, baseline: str) -> list[int]:
-        """Times that a piece must not straddle, or it could serve neither side."""
+        """Times that a chunk must not straddle, or it could serve neither side."""
         return [epoch.start for epoch in self.epochs(baseline)] + edges(self.exclusions, baseline)
 
-    def _keep_pieces(self, baseline: str, closed: Sequence[Piece], newest: int) -> None:
+    def _keep_chunks(self, baseline: str, closed: Sequence[SpectrumChunk], newest: int) -> None:
         if closed:
-            pieces, start = [*self.recent_pieces[baseline], *closed], recent_from(newest)
-            hours = into_hours((piece for piece in pieces if piece.start < start), self._cuts(baseline))
+            chunks, start = [*self.recent_chunks[baseline], *closed], recent_from(newest)
+            hours = into_hours((chunk for chunk in chunks if chunk.start < start), self._cuts(baseline))
             self.unsaved.hours += [(baseline, hour) for hour in hours]
-            self.recent_pieces[baseline] = tuple(piece for piece in pieces if piece.start >= start)
+            self.recent_chunks[baseline] = tuple(chunk for chunk in chunks if chunk.start >= start)
 
     def _note(self, alert: Alert) -> None:
         self.alerts[alert.id] = alert

@@ -9,21 +9,20 @@ from dataclasses import replace
 from typing import TypeVar
 
 from sgwmon.alerts.alert import Alert, Thresholds
+from sgwmon.core.block import TICKS, Block
+from sgwmon.core.process import release_freed_memory
+from sgwmon.core.timescale import gps_now
 from sgwmon.engine.engine import HORIZON
-from sgwmon.engine.memory import release_freed_memory
 from sgwmon.engine.tail import LazyTail, TailReader
 from sgwmon.errors import BlockError, SgwmonError
-from sgwmon.ledger.exclusions import Exclusion
-from sgwmon.ledger.notches import ListedNotch, NotchAction
+from sgwmon.ledger.cuts import Exclusion, ListedNotch, NotchAction
 from sgwmon.live.vitals import Vitals
-from sgwmon.live.witnesses import LiveWitnesses
+from sgwmon.live.witnesses.worker import LiveWitnesses
 from sgwmon.results import amendments
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.store.database import Run, RunSettings
 from sgwmon.store.folder import Store
 from sgwmon.store.journal import Journal
-from sgwmon.strain.block import TICKS, Block
-from sgwmon.strain.timescale import gps_now
 
 _STORAGE_ERRORS = (OSError, sqlite3.OperationalError)
 _RETRY_SECONDS = 1

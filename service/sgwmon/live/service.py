@@ -10,10 +10,10 @@ from contextlib import contextmanager
 import uvicorn
 from starlette.types import ASGIApp
 
+from sgwmon.core.block import Block
 from sgwmon.errors import SgwmonError
 from sgwmon.live.recorder import Recorder, UnavailableError
 from sgwmon.settings.table import Settings
-from sgwmon.strain.block import Block
 
 Source = Callable[[], Awaitable[None]]
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sgwmon.core.block import TICKS, Block
 from sgwmon.errors import BlockError
 from sgwmon.results.snapshot import Conditions
 from sgwmon.sources.listener import Listener
-from sgwmon.strain.block import TICKS, Block
 
 REASONS = (
     *("length", "magic", "version", "sample_type", "checksum", "detector", "topic", "sample_rate", "empty"),

@@ -1,27 +1,26 @@
-"""Changes to how a run is read. Each adds up the running balances afresh from what is stored."""
+"""Changes to how a run is read. Each adds up the running sums afresh from what is stored."""
 
 from dataclasses import replace
 
 from sgwmon.errors import UsageError
-from sgwmon.ledger.exclusions import Exclusion
+from sgwmon.ledger.cuts import MOST_NOTCHES, Exclusion, ListedNotch, NotchAction, check_leaves_a_band
 from sgwmon.ledger.ledger import Ledger
-from sgwmon.ledger.notches import MOST_NOTCHES, ListedNotch, NotchAction, check_leaves_a_band
+from sgwmon.results.judging import Checker
 from sgwmon.results.past import Past
 from sgwmon.results.snapshot import Snapshot
-from sgwmon.results.verdict import Checker
 
 
-def _rebalance(ledger: Ledger, snapshot: Snapshot | None) -> None:
+def _add_up_again(ledger: Ledger, snapshot: Snapshot | None) -> None:
     """Through the snapshot's checkers, so that the next status need not read the whole run again."""
-    for name in ledger.accounts:
+    for name in ledger.baselines:
         checker = snapshot.baselines[name].checker if snapshot else Checker()
-        ledger.set_balance(name, checker.reading(Past.of(ledger, name), ledger.notches.bands).balance)
+        ledger.set_running(name, checker.reading(Past.of(ledger, name), ledger.notches.bands).running)
 
 
 def exclude(ledger: Ledger, snapshot: Snapshot, span: Exclusion) -> Exclusion:
     """Add an exclusion, or replace the one with its id."""
     ledger.set_exclusion(span)
-    _rebalance(ledger, snapshot)
+    _add_up_again(ledger, snapshot)
     return span
 
 
@@ -34,7 +33,7 @@ def notch(ledger: Ledger, snapshot: Snapshot, action: NotchAction) -> NotchActio
             raise UsageError(f"too many notches: operators may have {MOST_NOTCHES} in force, not {len(notches.added)}")
         check_leaves_a_band(notches.bands)
     ledger.set_notches(notches, action.number)
-    _rebalance(ledger, snapshot)
+    _add_up_again(ledger, snapshot)
     return action
 
 
@@ -47,5 +46,5 @@ def configure_notches(ledger: Ledger, snapshot: Snapshot | None, configured: tup
     ledger.unsaved.progress = True
     if ledger.notches.bands == before.bands:
         return False
-    _rebalance(ledger, snapshot)
+    _add_up_again(ledger, snapshot)
     return True

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sgwmon.conditioning.grid import BAND
+from sgwmon.core.names import ALPHAS, STATISTICS
 from sgwmon.correlation import fine
 from sgwmon.correlation.estimates import is_defined
 from sgwmon.correlation.fine import Notched
 from sgwmon.physics.background import REFERENCE_FREQUENCY
-from sgwmon.strain.names import ALPHAS, STATISTICS
 
 BINS_PER_HZ = 32
 """As in pygwb's standard search."""

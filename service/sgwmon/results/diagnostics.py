@@ -8,6 +8,7 @@ from scipy import fft
 
 from sgwmon.conditioning import spectrum
 from sgwmon.conditioning.grid import BAND, LAYERS, Layer
+from sgwmon.core.names import ALPHAS, STATISTICS, VIEWS, pair
 from sgwmon.correlation.cross import CrossSums
 from sgwmon.correlation.estimates import RESPONSE
 from sgwmon.correlation.interval import Totals
@@ -16,7 +17,6 @@ from sgwmon.correlation.variance_ratio import centred_product_function
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.status import Labelled
 from sgwmon.results.view import BaselineView
-from sgwmon.strain.names import ALPHAS, STATISTICS, VIEWS, pair
 
 _ACF_BINS_PER_SECOND = 4
 _LONGEST_LAG = 0.25  # seconds; 25 times the light travel time from H1 to L1

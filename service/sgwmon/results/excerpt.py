@@ -12,14 +12,29 @@ from sgwmon.checks.check import Check, SpanSums
 from sgwmon.checks.registry import CHECKS, FAILS_AT
 from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.correlation.fine import Notched
-from sgwmon.ledger.archive import IntervalTable
-from sgwmon.ledger.exclusions import excluded
-from sgwmon.ledger.pieces import DAY
+from sgwmon.ledger.chunks import DAY
+from sgwmon.ledger.cuts import excluded
+from sgwmon.ledger.saved import IntervalTable
 from sgwmon.results.past import Reading, missing_note
-from sgwmon.results.provenance import Share
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.status import BaselineStatus
 from sgwmon.results.view import BaselineView, unnotched_note
+
+
+@dataclass(frozen=True)
+class Share:
+    """What one baseline gives to a result."""
+
+    start: float | None
+    end: float | None
+    """The GPS times of its first and last live second; None if it has none."""
+    live_seconds: float
+    suspect: bool
+    checks: list[Check]
+    doubts: list[str]
+    """Why it is suspect."""
+    notes: list[str]
+    """What is left out, and what could not be checked."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +62,7 @@ class Excerpt:
     @cached_property
     def notched(self) -> Notched | None:
         """None if there are no sums by frequency, or the notches leave nothing of them."""
-        from sgwmon.results.binning import binned  # a plain `analyze` never needs it
+        from sgwmon.results.binning import binned
 
         sums = self.reading.by_frequency
         notched = None if sums is None else Notched(sums, self.view.notches)
@@ -55,7 +70,7 @@ class Excerpt:
 
     @property
     def is_whole_run(self) -> bool:
-        return self.reading.balance.live_seconds == self.view.balance.live_seconds
+        return self.reading.running.live_seconds == self.view.running.live_seconds
 
     def minutes(self, start: float = 0, end: float = math.inf) -> Iterator[IntervalTable]:
         """Those that are not excluded, the open one too, within a narrower span if one is given."""
@@ -74,8 +89,8 @@ class Excerpt:
     @cached_property
     def share(self) -> Share:
         """Of the span's estimates."""
-        balance = self.reading.balance
-        return self._share(self._extent(), balance.live_seconds, unnotched_note(balance.unnotched_seconds))
+        running = self.reading.running
+        return self._share(self._extent(), running.live_seconds, unnotched_note(running.unnotched_seconds))
 
     @cached_property
     def spectrum_share(self) -> Share:
@@ -99,15 +114,15 @@ class Excerpt:
         """From the first stretch that has sums by frequency to the last, without reading all those between."""
         past, newest = self.view.past, self.view.open_interval
         edges = [newest.gps, newest.gps + INTERVAL] if newest and self.start <= newest.gps < self.end else []
-        if first := next(past.pieces(self.start, self.end), None):
+        if first := next(past.chunks(self.start, self.end), None):
             lately = max(self.start, min(self.end, past.end) - 2 * DAY)
-            ends = [piece.end for piece in past.pieces(lately, self.end)]
+            ends = [chunk.end for chunk in past.chunks(lately, self.end)]
             edges += [first.start, max(ends, default=past.end)]
         return min(edges, default=0), max(edges, default=0)
 
     def _own_checks(self) -> Iterator[Check]:
         reading = self.reading
-        sums = SpanSums(self.name, reading.balance.sums, reading.deviations, self.notched, reading.spectrum_seconds)
+        sums = SpanSums(self.name, reading.running.sums, reading.deviations, self.notched, reading.spectrum_seconds)
         for name, kind in CHECKS.items():
             with np.errstate(all="ignore"):
                 finding = kind.measure(sums)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sgwmon.checks import bands
 from sgwmon.conditioning.grid import BAND
+from sgwmon.core.names import STATISTICS
 from sgwmon.correlation.estimates import RESPONSE
 from sgwmon.correlation.fine import CELL_FREQUENCY, COHERENCE_BINS_PER_HZ, LOWEST, Notched
 from sgwmon.results.diagnostics import short
@@ -14,7 +15,6 @@ from sgwmon.results.past import Reading, missing_note
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.status import Labelled
 from sgwmon.results.view import BaselineView
-from sgwmon.strain.names import STATISTICS
 
 _LEAST_KEPT = 1e-3  # of a band's response; what a notch leaves below this is its ripple
 
@@ -49,7 +49,7 @@ def _totals_serve(view: BaselineView, reading: Reading, start: float, end: float
     return (
         whole
         and bool(reading.seconds_without_spectrum)
-        and not reading.balance.excluded_seconds
+        and not reading.running.excluded_seconds
         and view.made_with_its_notches
     )
 
@@ -62,7 +62,7 @@ def omega_spectrum(
     seconds, note = reading.spectrum_seconds, missing_note(reading)
     cells, bare = np.zeros((3, len(CELL_FREQUENCY))), np.zeros(len(CELL_FREQUENCY))
     if view.totals and _totals_serve(view, reading, start, end):
-        cells, seconds, note = view.totals.cross.cells[:, row], reading.balance.live_seconds, None
+        cells, seconds, note = view.totals.cross.cells[:, row], reading.running.live_seconds, None
     elif reading.by_frequency is not None:
         notched, bare = Notched(reading.by_frequency, view.notches).cells, reading.by_frequency.response[row, 0]
         cells = np.stack([notched.signal[row], notched.response[row, 0], notched.variance[row]])
@@ -87,7 +87,7 @@ def coherence(snapshot: Snapshot, baseline: str, start: float = 0, end: float = 
     seconds, note = reading.spectrum_seconds, missing_note(reading)
     sums = np.zeros((4, 0)) if reading.by_frequency is None else reading.by_frequency.coherence
     if view.totals and _totals_serve(view, reading, start, end):
-        sums, seconds, note = view.totals.cross.coherence, reading.balance.live_seconds, None
+        sums, seconds, note = view.totals.cross.coherence, reading.running.live_seconds, None
     real, imaginary, first, second = sums[:, : int((BAND[1] - LOWEST) * COHERENCE_BINS_PER_HZ)].astype(float)
     values = (real**2 + imaginary**2) / np.maximum(first * second, 1e-30)
     return CoherenceDocument(

@@ -13,18 +13,17 @@ from sgwmon.correlation.additive import total
 from sgwmon.correlation.fine import FineSums, Notched
 from sgwmon.correlation.interval import Interval
 from sgwmon.correlation.notches import Notch
-from sgwmon.ledger.archive import Archive, IntervalTable
-from sgwmon.ledger.exclusions import Exclusion, excluded
-from sgwmon.ledger.ledger import Balance, Epoch, Ledger
-from sgwmon.ledger.notches import digest
-from sgwmon.ledger.pieces import DAY, HOUR, Gathering, Piece, Stretch
+from sgwmon.ledger.chunks import DAY, HOUR, ChunkTimes, OpenChunk, SpectrumChunk
+from sgwmon.ledger.cuts import Exclusion, digest, excluded
+from sgwmon.ledger.ledger import Ledger, NotchEpoch, RunningSums
+from sgwmon.ledger.saved import IntervalTable, SavedRuns
 
 
 @dataclass(frozen=True)
 class Reading:
     """What a span holds. Readings of spans that meet on a whole hour can be added."""
 
-    balance: Balance = field(default_factory=Balance)
+    running: RunningSums = field(default_factory=RunningSums)
     deviations: Deviations = field(default_factory=Deviations)
     by_frequency: FineSums | None = None
     """Before the listed notches."""
@@ -33,7 +32,7 @@ class Reading:
 
     def __add__(self, later: "Reading") -> "Reading":
         return Reading(
-            self.balance + later.balance,
+            self.running + later.running,
             self.deviations + later.deviations,
             total([self.by_frequency, later.by_frequency]),
             self.spectrum_seconds + later.spectrum_seconds,
@@ -41,7 +40,7 @@ class Reading:
 
     @property
     def seconds_without_spectrum(self) -> int:
-        return self.balance.live_seconds + self.balance.unnotched_seconds - self.spectrum_seconds
+        return self.running.live_seconds + self.running.unnotched_seconds - self.spectrum_seconds
 
 
 def missing_note(reading: Reading) -> str | None:
@@ -74,50 +73,50 @@ class Past:
     baseline: str
     end: int
     """GPS end of the newest minute with live time."""
-    epochs: tuple[Epoch, ...]
+    epochs: tuple[NotchEpoch, ...]
     exclusions: tuple[Exclusion, ...]
-    archive: Archive | None
+    saved: SavedRuns | None
     unsaved_minutes: tuple[Interval, ...]
-    held_pieces: tuple[Piece, ...]
+    held_chunks: tuple[SpectrumChunk, ...]
     """Those in memory, which follow all that are read from the archive."""
-    gathering: Gathering | None
+    open_chunk: OpenChunk | None
 
     @classmethod
     def of(cls, ledger: Ledger, baseline: str) -> Self:
-        account, unsaved = ledger.accounts[baseline], ledger.unsaved
-        until = account.balance.live_until
+        state, unsaved = ledger.baselines[baseline], ledger.unsaved
+        until = state.running.live_until
         return cls(
             ledger.run,
             baseline,
             0 if until is None else round_down(until - 1, INTERVAL) + INTERVAL,
             ledger.epochs(baseline),
             tuple(span for span in ledger.exclusions if span.applies_to(baseline)),
-            ledger.archive,
+            ledger.saved,
             tuple(minute for name, minute in unsaved.intervals if name == baseline),
-            (*(piece for name, piece in unsaved.hours if name == baseline), *ledger.recent_pieces[baseline]),
-            account.gathering,
+            (*(chunk for name, chunk in unsaved.hours if name == baseline), *ledger.recent_chunks[baseline]),
+            state.open_chunk,
         )
 
     def minutes(self, start: float, end: float) -> Iterator[IntervalTable]:
         """The minutes that start in a span, excluded ones too, each with the notches that it was made with."""
         saved_until = self.unsaved_minutes[0].gps if self.unsaved_minutes else self.end
-        if self.archive is not None:
-            yield from self.archive.intervals(self.run, self.baseline, start, min(end, saved_until))
+        if self.saved is not None:
+            yield from self.saved.intervals(self.run, self.baseline, start, min(end, saved_until))
         if unsaved := [minute for minute in self.unsaved_minutes if start <= minute.gps < end]:
             yield IntervalTable.of(unsaved)
 
-    def pieces(self, start: float, end: float, whole_days: bool = True) -> Iterator[Piece]:
+    def chunks(self, start: float, end: float, whole_days: bool = True) -> Iterator[SpectrumChunk]:
         """The sums by frequency that lie wholly in a span and that no exclusion touches, in order."""
-        held: list[Piece | Gathering] = [*self.held_pieces, *([self.gathering] if self.gathering else [])]
-        if self.archive is not None:
+        held: list[SpectrumChunk | OpenChunk] = [*self.held_chunks, *([self.open_chunk] if self.open_chunk else [])]
+        if self.saved is not None:
             reached, saved_until = 0, min(end, held[0].start if held else self.end)
-            for saved in self.archive.saved_pieces(self.run, self.baseline, start, saved_until):
+            for saved in self.saved.saved_chunks(self.run, self.baseline, start, saved_until):
                 if saved.start >= reached and self._untouched(saved) and (whole_days or saved.length < DAY):
                     reached = saved.end
-                    yield self.archive.piece(saved)
-        for piece in held:
-            if start <= piece.start and piece.end - INTERVAL < end and self._untouched(piece):
-                yield piece.piece if isinstance(piece, Gathering) else piece
+                    yield self.saved.chunk(saved)
+        for chunk in held:
+            if start <= chunk.start and chunk.end - INTERVAL < end and self._untouched(chunk):
+                yield chunk.chunk if isinstance(chunk, OpenChunk) else chunk
 
     def read(
         self, start: float, end: float, notches: tuple[Notch, ...], spectrum: bool = True, whole_days: bool = True
@@ -129,16 +128,16 @@ class Past:
         reading = Reading()
         for since, until, as_made in self._ranges(start, end, notches):
             minutes = self._read_minutes(since, until, as_made)
-            pieces = self.pieces(since, until, whole_days) if spectrum or not as_made else iter(())
-            reading += minutes + self._read_pieces(pieces, None if as_made else notches)
+            chunks = self.chunks(since, until, whole_days) if spectrum or not as_made else iter(())
+            reading += minutes + self._read_chunks(chunks, None if as_made else notches)
         return reading
 
     def made_with(self, notches: tuple[Notch, ...]) -> bool:
         """Whether every closed minute was."""
         return all(as_made for *_, as_made in self._ranges(0, self.end, notches))
 
-    def _untouched(self, piece: Stretch) -> bool:
-        return not any(span.touches(self.baseline, piece.start, piece.end) for span in self.exclusions)
+    def _untouched(self, chunk: ChunkTimes) -> bool:
+        return not any(span.touches(self.baseline, chunk.start, chunk.end) for span in self.exclusions)
 
     def _ranges(self, start: float, end: float, notches: tuple[Notch, ...]) -> Iterator[tuple[float, float, bool]]:
         """The span, cut where the list changed, and whether each part's minutes were made with `notches`."""
@@ -149,26 +148,28 @@ class Past:
                 yield since, until, epoch.notches == digest(notches)
 
     def _read_minutes(self, start: float, end: float, as_made: bool) -> Reading:
-        """Minutes that were made with other notches count as unnotched, until `_read_pieces` takes them back."""
-        balance, deviations = Balance(), []
+        """Minutes that were made with other notches count as unnotched, until `_read_chunks` takes them back."""
+        running, deviations = RunningSums(), []
         for table in _in_whole_hours(self.minutes(start, end)):
             out = excluded(self.exclusions, self.baseline, table.gps)
             kept = table[~out] if out.any() else table
             seconds, until = int(kept.live_seconds.sum()), int(table.live_until[-1])
-            balance += Balance(excluded_seconds=int(table.live_seconds[out].sum()), live_until=until)
-            balance += Balance(kept.sums.sum(axis=0), seconds) if as_made else Balance(unnotched_seconds=seconds)
+            running += RunningSums(excluded_seconds=int(table.live_seconds[out].sum()), live_until=until)
+            running += (
+                RunningSums(kept.sums.sum(axis=0), seconds) if as_made else RunningSums(unnotched_seconds=seconds)
+            )
             deviations.append(Deviations.of_minutes(kept.gps, kept.sums, with_hours=as_made))
-        return Reading(balance, Deviations.joined(deviations))
+        return Reading(running, Deviations.joined(deviations))
 
     @staticmethod
-    def _read_pieces(pieces: Iterable[Piece], notches: tuple[Notch, ...] | None) -> Reading:
-        """With `notches`, the pieces also stand in for their minutes."""
+    def _read_chunks(chunks: Iterable[SpectrumChunk], notches: tuple[Notch, ...] | None) -> Reading:
+        """With `notches`, the chunks also stand in for their minutes."""
         reading, deviations = Reading(), []
-        for piece in pieces:
-            balance = Balance()
+        for chunk in chunks:
+            running = RunningSums()
             if notches is not None:
-                sums = Notched(piece.sums, notches).sums
-                balance = Balance(sums, piece.live_seconds, unnotched_seconds=-piece.live_seconds)
-                deviations.append(Deviations.of_stretch(piece.start, piece.end, sums))
-            reading += Reading(balance, by_frequency=piece.sums, spectrum_seconds=piece.live_seconds)
+                sums = Notched(chunk.sums, notches).sums
+                running = RunningSums(sums, chunk.live_seconds, unnotched_seconds=-chunk.live_seconds)
+                deviations.append(Deviations.of_stretch(chunk.start, chunk.end, sums))
+            reading += Reading(running, by_frequency=chunk.sums, spectrum_seconds=chunk.live_seconds)
         return replace(reading, deviations=Deviations.joined(deviations))

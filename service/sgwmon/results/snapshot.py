@@ -8,20 +8,19 @@ from typing import Any, get_args
 import numpy as np
 
 from sgwmon.alerts.alert import Alert
+from sgwmon.core import names
 from sgwmon.correlation.estimates import estimates
 from sgwmon.correlation.interval import Interval
 from sgwmon.correlation.notches import Notch
 from sgwmon.engine.engine import Analysis
-from sgwmon.engine.omissions import Tally
+from sgwmon.engine.omissions import OmissionTotals
 from sgwmon.engine.tail import LazyTail
 from sgwmon.engine.track import State
-from sgwmon.ledger.exclusions import Exclusion, excluded
+from sgwmon.ledger.cuts import Exclusion, NotchList, excluded
 from sgwmon.ledger.ledger import Ledger
-from sgwmon.ledger.notches import NotchList
 from sgwmon.results.status import BaselineStatus, Combined, DaySensitivity, DetectorStatus, IntervalStatus, Status
 from sgwmon.results.view import BaselineView, unnotched_note
-from sgwmon.results.witnesses import Witnesses
-from sgwmon.strain import names
+from sgwmon.results.witnesses.findings import Witnesses
 
 _LATELY = 3600  # seconds of strain for which a resolved alert stays in the live status
 
@@ -51,7 +50,7 @@ class Snapshot:
     alerts: tuple[Alert, ...]
     exclusions: tuple[Exclusion, ...]
     notches: NotchList
-    tallies: dict[str, Tally]
+    tallies: dict[str, OmissionTotals]
     """What each detector and baseline has left out, up to the newest strain."""
     witnesses: Witnesses | None = None
 
@@ -59,7 +58,9 @@ class Snapshot:
     def take(cls, ledger: Ledger, tail: LazyTail, previous: "Snapshot | None" = None) -> "Snapshot":
         """Views of `previous` that still hold are kept, with all that has been worked out for them."""
         views = previous.baselines if previous and previous.run == ledger.run else {}
-        views = {name: BaselineView.of(ledger, name, tail.baselines[name], views.get(name)) for name in ledger.accounts}
+        views = {
+            name: BaselineView.of(ledger, name, tail.baselines[name], views.get(name)) for name in ledger.baselines
+        }
         alerts = tuple(sorted(ledger.alerts.values(), key=lambda alert: (alert.since_gps, alert.id)))
         analysis = ledger.present_analysis
         tallies = dict(ledger.tallies)
@@ -116,11 +117,11 @@ class Snapshot:
             )
             for view in views
         ]
-        newest = max(view.balance.live_until or 0 for view in views)
+        newest = max(view.running.live_until or 0 for view in views)
         status = Status(
             **self.labels,
             combined=Combined(
-                estimates(np.sum([view.balance.sums for view in views], axis=0)),
+                estimates(np.sum([view.running.sums for view in views], axis=0)),
                 _day_sensitivity(np.sum([view.day_sums for view in views], axis=0)),
                 any(each.suspect for each in baselines),
             ),
@@ -133,23 +134,23 @@ class Snapshot:
         return self.witnesses.explain(status, self.baselines) if self.witnesses else status
 
     def _baseline_status(self, view: BaselineView, state: State, intervals: Iterable[Interval]) -> BaselineStatus:
-        balance = view.balance
+        running = view.running
         return BaselineStatus(
             name=view.name,
             state=state,
             suspect=self.suspect(view.name),
             learning=view.learning,
-            gps=None if balance.live_until is None else float(balance.live_until),
-            live_seconds=float(balance.live_seconds),
-            excluded_seconds=float(balance.excluded_seconds),
-            estimates=estimates(balance.sums),
+            gps=None if running.live_until is None else float(running.live_until),
+            live_seconds=float(running.live_seconds),
+            excluded_seconds=float(running.excluded_seconds),
+            estimates=estimates(running.sums),
             day_sensitivity=_day_sensitivity(view.day_sums),
             variance_ratios=view.total_ratios + view.recent_ratios,
             intervals=[self.interval_status(view.name, interval) for interval in intervals],
             checks=view.verdict.checks,
             proposed_notches=view.verdict.proposed_notches,
             proposed_estimates=view.verdict.proposed_estimates,
-            unnotched_seconds=float(balance.unnotched_seconds),
+            unnotched_seconds=float(running.unnotched_seconds),
             failed_intervals=self.tallies[view.name].failed_intervals,
-            note=unnotched_note(balance.unnotched_seconds),
+            note=unnotched_note(running.unnotched_seconds),
         )

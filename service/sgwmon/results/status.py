@@ -9,7 +9,7 @@ from sgwmon.correlation.estimates import Estimate
 from sgwmon.correlation.variance_ratio import VarianceRatio
 from sgwmon.engine.track import State
 from sgwmon.errors import SgwmonError
-from sgwmon.results.witness_status import WitnessStatus
+from sgwmon.results.witnesses.states import WitnessStatus
 from sgwmon.witnesses.budget import MagneticEstimate
 
 

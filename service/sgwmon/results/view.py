@@ -13,13 +13,12 @@ from sgwmon.correlation.interval import Interval, Totals
 from sgwmon.correlation.notches import Notch
 from sgwmon.correlation.variance_ratio import VarianceRatio, variance_ratios
 from sgwmon.engine.tail import BaselineTail
-from sgwmon.ledger.exclusions import excluded
-from sgwmon.ledger.ledger import Balance, Ledger
-from sgwmon.ledger.notches import digest, in_order
-from sgwmon.ledger.pieces import DAY
+from sgwmon.ledger.chunks import DAY
+from sgwmon.ledger.cuts import digest, excluded, in_order
+from sgwmon.ledger.ledger import Ledger, RunningSums
+from sgwmon.results.judging import Checker, Judgement
 from sgwmon.results.past import Past, Reading
 from sgwmon.results.remembered import remembered
-from sgwmon.results.verdict import Checker, Verdict
 
 
 def unnotched_note(seconds: int) -> str | None:
@@ -35,7 +34,7 @@ def unnotched_note(seconds: int) -> str | None:
 @dataclass(frozen=True, eq=False)
 class BaselineView:
     name: str
-    closed: Balance
+    closed: RunningSums
     closed_totals: Totals | None
     learning: bool
     notches: tuple[Notch, ...]
@@ -50,11 +49,11 @@ class BaselineView:
         cls, ledger: Ledger, name: str, read_tail: Callable[[], BaselineTail], previous: "BaselineView | None"
     ) -> "BaselineView":
         """`previous` itself if it still holds, with all that has been worked out for it."""
-        account = ledger.accounts[name]
-        if previous and previous.closed is account.balance and previous.read_tail is read_tail:
+        state = ledger.baselines[name]
+        if previous and previous.closed is state.running and previous.read_tail is read_tail:
             return previous
         checkers = (previous.checker, previous.trial_checker) if previous else (Checker(), Checker())
-        parts = account.balance, account.totals, account.learning, ledger.notches.bands, Past.of(ledger, name)
+        parts = state.running, state.totals, state.learning, ledger.notches.bands, Past.of(ledger, name)
         return cls(name, *parts, read_tail, *checkers)
 
     @remembered
@@ -64,14 +63,14 @@ class BaselineView:
         return interval if interval and interval.gps >= (self.closed.live_until or 0) else None
 
     @remembered
-    def balance(self) -> Balance:
-        return self.closed + self._open_minute(self.notches, spectrum=False).balance
+    def running(self) -> RunningSums:
+        return self.closed + self._open_minute(self.notches, spectrum=False).running
 
     @remembered
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Judgement:
         return self.checker.verdict(self.past, self.notches, lambda spectrum: self._open_minute(self.notches, spectrum))
 
-    def verdict_with(self, tried: tuple[Notch, ...]) -> Verdict:
+    def verdict_with(self, tried: tuple[Notch, ...]) -> Judgement:
         notches = in_order(self.notches + tried)
         return self.trial_checker.verdict(self.past, notches, lambda spectrum: self._open_minute(notches, spectrum))
 
@@ -130,12 +129,12 @@ class BaselineView:
         if interval is None:
             return Reading()
         if excluded(self.past.exclusions, self.name, interval.gps):
-            return Reading(Balance.of(interval, is_excluded=True))
+            return Reading(RunningSums.of(interval, is_excluded=True))
         as_made = self._open_made_with(notches)
         sums = self._open_by_frequency if spectrum or not as_made else None
         if not as_made:
             if sums is None:
-                return Reading(Balance(live_until=interval.live_until, unnotched_seconds=interval.live_seconds))
+                return Reading(RunningSums(live_until=interval.live_until, unnotched_seconds=interval.live_seconds))
             interval = replace(interval, sums=Notched(sums, notches).sums)
         seconds = 0 if sums is None else interval.live_seconds
-        return Reading(Balance.of(interval, is_excluded=False), by_frequency=sums, spectrum_seconds=seconds)
+        return Reading(RunningSums.of(interval, is_excluded=False), by_frequency=sums, spectrum_seconds=seconds)

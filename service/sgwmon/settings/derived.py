@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.conditioning.bounds import Bounds
+from sgwmon.core.channels import Channels
 from sgwmon.correlation.notches import Notch
 from sgwmon.engine.engine import Analysis
 from sgwmon.errors import UsageError
-from sgwmon.ledger.notches import check_leaves_a_band
+from sgwmon.ledger.cuts import check_leaves_a_band
 from sgwmon.settings.table import Settings
-from sgwmon.strain.channels import Channels
 
 
 def analysis(settings: Settings, detectors: Sequence[str], notches: tuple[Notch, ...]) -> Analysis:

@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sgwmon.core.text import read_text
 from sgwmon.errors import UsageError
 from sgwmon.settings.table import SPECS, Settings, flag
 from sgwmon.settings.values import ListFile
-from sgwmon.strain.text import read_text
 
 _PREFIX = "SGWMON_"
 _ONE_A_DETECTOR = ("channel", "state_channel", "observing_mask", "injection_mask")

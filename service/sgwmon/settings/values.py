@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import unquote, urlsplit
 
-from sgwmon.strain import names
-from sgwmon.strain.timescale import parse_time
+from sgwmon.core import names
+from sgwmon.core.timescale import parse_time
 
 Value = TypeVar("Value")
 
@@ -179,3 +179,43 @@ def broker(value: Any) -> Broker:
     tls = url.scheme == "mqtts"
     username, password = (None if part is None else unquote(part) for part in (url.username, url.password))
     return Broker(name, port or (8883 if tls else 1883), tls, username, password)
+
+
+_LONGEST_NAME = 200
+
+
+def witness(value: Any) -> str:
+    site, name = per_detector(text)(value)
+    if len(name) > _LONGEST_NAME or ":" in name or not name.isprintable():
+        raise ValueError(
+            f"expected H1:CHANNEL, of up to {_LONGEST_NAME} printable characters and one colon, not {value!r:.80}"
+        )
+    return f"{site}:{name}"
+
+
+def magnetometer(value: Any) -> tuple[str, float]:
+    """The channel, and its picotesla per count."""
+    if text(value).count(":") < 2:
+        return witness(value), 1.0
+    channel, _, scale = value.rpartition(":")
+    try:
+        picotesla = number(1e-30, 1e30)(scale)
+    except ValueError:
+        raise ValueError(f"expected H1:CHANNEL:PICOTESLA_PER_COUNT with a positive scale, not {value!r:.80}") from None
+    return witness(channel), picotesla
+
+
+def coupling(value: Any) -> tuple[float, float] | Path:
+    """κ and β, or the file of a table."""
+    parts = text(value).split(":")
+    try:
+        float(parts[0])
+    except ValueError:
+        return path(value)
+    try:
+        kappa, beta = parts
+        return number(0, 1e9)(kappa), number(-10, 10)(beta)
+    except ValueError:
+        raise ValueError(
+            f"expected H1:KAPPA:BETA, with KAPPA from 0 and BETA from -10 to 10, or H1:FILE; not {value!r:.80}"
+        ) from None

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sgwmon.conditioning.grid import layer_of
+from sgwmon.core.names import pair
 from sgwmon.physics.background import strain_spectrum
 from sgwmon.physics.detectors import overlap
-from sgwmon.strain.names import pair
 
 _LEVEL = {"H1": 1.0, "L1": 0.92, "V1": 2.2, "K1": 4.0}
 

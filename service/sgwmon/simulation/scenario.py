@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Line:
+class InjectedLine:
     frequency: float
     share: float
     """The line's part of its layer's whitened power, from 0 to below 1."""
@@ -23,7 +23,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Comb:
+class InjectedComb:
     """Lines at `offset` plus whole multiples of `spacing`, in Hz, locked to GPS time."""
 
     spacing: float
@@ -146,11 +146,11 @@ class Scenario:
     """The ratio of the highest noise amplitude to the lowest."""
     drift_period: float = 400.0
     glitches_per_minute: float = 0.0
-    lines: tuple[Line, ...] = ()
+    lines: tuple[InjectedLine, ...] = ()
     shared_noise: SharedNoise | None = None
     outages: tuple[tuple[str, int, int], ...] = ()
     """A detector, and the span in which it is not observing."""
-    combs: tuple[Comb, ...] = ()
+    combs: tuple[InjectedComb, ...] = ()
     forests: tuple[Forest, ...] = ()
     arches_per_minute: float = 0.0
     """Bursts of scattered light."""

@@ -7,6 +7,8 @@ from itertools import count
 import numpy as np
 from scipy import fft
 
+from sgwmon.core.block import TICKS, Block, Flags, true_runs
+from sgwmon.core.names import DETECTORS
 from sgwmon.physics.background import strain_spectrum
 from sgwmon.physics.detectors import overlap
 from sgwmon.simulation.draws import HOP, Stream, crossfade, generator, switch
@@ -15,8 +17,6 @@ from sgwmon.simulation.noise import noise_spectrum
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.tones import CombAtSite, ForestAtSite, line_strain
 from sgwmon.simulation.transients import add_arches, add_glitches
-from sgwmon.strain.block import TICKS, Block, Flags, true_runs
-from sgwmon.strain.names import DETECTORS
 
 _BACKGROUND_FROM = 10.0  # Hz; below it f⁻³ would outgrow the seismic wall
 

@@ -2,21 +2,21 @@
 
 from dataclasses import replace
 
-from sgwmon.simulation.scenario import Forest, Line, Locks, Scenario
+from sgwmon.simulation.scenario import Forest, InjectedLine, Locks, Scenario
 
 _HUNDRED_LAYERS = 100 / 101
 CALIBRATION_LINES = (
-    *(Line(frequency, _HUNDRED_LAYERS, ("H1",)) for frequency in (15.6, 16.4, 17.1, 17.6)),
-    *(Line(frequency, _HUNDRED_LAYERS, ("L1",)) for frequency in (15.1, 15.7, 16.3, 16.9)),
-    Line(410.3, _HUNDRED_LAYERS, ("H1",)),
-    Line(434.9, _HUNDRED_LAYERS, ("L1",)),
+    *(InjectedLine(frequency, _HUNDRED_LAYERS, ("H1",)) for frequency in (15.6, 16.4, 17.1, 17.6)),
+    *(InjectedLine(frequency, _HUNDRED_LAYERS, ("L1",)) for frequency in (15.1, 15.7, 16.3, 16.9)),
+    InjectedLine(410.3, _HUNDRED_LAYERS, ("H1",)),
+    InjectedLine(434.9, _HUNDRED_LAYERS, ("L1",)),
 )
 """At their frequencies in LIGO's third observing run."""
 
 VIOLINS = Forest(16, band=(497.0, 511.0), shares=(0.3, 0.9), widths=(0.002, 0.002))
 
 MAINS = tuple(
-    Line(grid * harmonic, share, sites, wander=0.01 * harmonic, sidebands=0.02)
+    InjectedLine(grid * harmonic, share, sites, wander=0.01 * harmonic, sidebands=0.02)
     for grid, sites in ((60, ("H1", "L1", "K1")), (50, ("V1",)))
     for harmonic, share in ((1, 0.1), (2, 0.02), (3, 0.02))
 )

@@ -1,6 +1,6 @@
 """What the demo shows: a background rises out of the noise, a shared line appears, and a faint comb spoils Ω."""
 
-from sgwmon.simulation.scenario import Comb, Line, Scenario
+from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scenario
 from sgwmon.witnesses.roster import PowerLaw, Roster
 
 HISTORY = 13 * 60
@@ -9,15 +9,15 @@ HISTORY = 13 * 60
 SPEED = 15
 """Times real time."""
 
-NEW_LINE = Line(41.25, 0.08, wander=0.005, start=HISTORY + 45 * SPEED)
+NEW_LINE = InjectedLine(41.25, 0.08, wander=0.005, start=HISTORY + 45 * SPEED)
 
-COMB = Comb(1.0, 0.5, 0.0005, start=HISTORY + 40 * SPEED)
+COMB = InjectedComb(1.0, 0.5, 0.0005, start=HISTORY + 40 * SPEED)
 """Too faint for an alert. The checks need about ten minutes of it, so they fail after the line's alert has fired."""
 
 STORY = Scenario(
     omega=1.4e-6,
     glitches_per_minute=0.5,
-    lines=(Line(60, 0.12, wander=0.01), Line(35.9, 0.05, detectors=("H1",)), NEW_LINE),
+    lines=(InjectedLine(60, 0.12, wander=0.01), InjectedLine(35.9, 0.05, detectors=("H1",)), NEW_LINE),
     combs=(COMB,),
 )
 

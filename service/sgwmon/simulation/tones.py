@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from sgwmon.core.names import DETECTORS
 from sgwmon.simulation.draws import HOP, Stream, cosine, crossfade, generator, switch
 from sgwmon.simulation.noise import layer_power
-from sgwmon.simulation.scenario import Comb, Line, Scenario
-from sgwmon.strain.names import DETECTORS
+from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scenario
 
 _WANDER_PERIODS = (40.0, 600.0)  # seconds; those of a power grid
 _SWAY = {"H1": 0.43, "L1": 0.51, "V1": 0.6, "K1": 0.8}  # Hz; made-up modes of each site's suspensions
@@ -17,7 +17,7 @@ _RINGING_RATE = 2  # Hz; a resonance's skirts end at half of this
 _RINGING_HOP = 2048  # seconds; a dozen decay times of a resonance 2 mHz wide
 
 
-def line_strain(scenario: Scenario, line: Line, number: int, detector: str, time: np.ndarray) -> np.ndarray:
+def line_strain(scenario: Scenario, line: InjectedLine, number: int, detector: str, time: np.ndarray) -> np.ndarray:
     """The scenario's line of that number, at the times of one hop."""
     turns = line.frequency * time + generator(scenario.seed, Stream.LINES, number).random()
     if line.wander:
@@ -55,7 +55,7 @@ class _Tones:
 
 class CombAtSite:
     def __init__(self, scenario: Scenario, number: int, detector: str) -> None:
-        comb: Comb = scenario.combs[number]
+        comb: InjectedComb = scenario.combs[number]
         self._comb, self._rate = comb, scenario.rate
         self._tones = _Tones(np.array(comb.teeth), scenario.rate)
         phases = generator(scenario.seed, Stream.COMBS, number).uniform(0, 2 * np.pi, len(comb.teeth))

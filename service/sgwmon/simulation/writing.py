@@ -1,4 +1,4 @@
-"""Simulated strain as files that gwpy and pygwb can read. Each is marked as simulated."""
+"""Simulated strain and witnesses as files that gwpy and pygwb can read. Each is marked as simulated."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -6,11 +6,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from sgwmon.files import frames
+from sgwmon.core.channels import Channels
+from sgwmon.core.witnesses import escaped
+from sgwmon.io.strain import frames
 from sgwmon.simulation.simulator import Simulator
-from sgwmon.strain.channels import Channels
+from sgwmon.simulation.surroundings import WITNESS_RATE, WitnessedSimulator
 
-_PIECE = 64
+_PIECE, _WITNESS_PIECE = 64, 256  # seconds that are made at once
 _STATE_RATE = 16  # Hz, as LIGO's state vector has
 
 
@@ -63,3 +65,39 @@ def write_files(simulator: Simulator, folder: Path, duration: int, file_seconds:
         drafts = [path.with_name(f".{path.name}") for path in paths]
         (_write_frames if suffix == "gwf" else _write_hdf5)(simulator, drafts, start, end)
         yield from (draft.replace(path) for draft, path in zip(drafts, paths, strict=True))
+
+
+def _write_witness_hdf5(simulator: WitnessedSimulator, path: Path, channels: list[str], start: int, end: int) -> None:
+    with h5py.File(path, "w") as file:
+        file.attrs["simulated"] = True
+        for channel in channels:
+            dataset = file.create_dataset(escaped(channel), ((end - start) * WITNESS_RATE,), "f4")
+            gps = float(simulator.scenario.gps + start)
+            dataset.attrs.update(x0=gps, dx=1 / WITNESS_RATE, xunit="s", name=channel, channel=channel)
+            for first in range(start, end, _WITNESS_PIECE):
+                last = min(first + _WITNESS_PIECE, end)
+                dataset[(first - start) * WITNESS_RATE : (last - start) * WITNESS_RATE] = simulator.witness(
+                    channel, first, last
+                )
+
+
+def _write_witness_frames(simulator: WitnessedSimulator, path: Path, channels: list[str], start: int, end: int) -> None:
+    samples = {channel: simulator.witness(channel, start, end) for channel in channels}
+    frames.write(path, samples, simulator.scenario.gps + start, dict.fromkeys(channels, WITNESS_RATE))
+
+
+def write_witness_files(
+    simulator: WitnessedSimulator, folder: Path, duration: int, file_seconds: int, suffix: str
+) -> Iterator[Path]:
+    """Each file gets its name once it is whole. No channel's name enters a file's."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for start in range(0, duration, file_seconds):
+        end = min(start + file_seconds, duration)
+        for site in simulator.scenario.detectors:
+            if channels := simulator.roster.at(site):
+                path = folder / f"{site[0]}-{site}_WITNESSES-{simulator.scenario.gps + start}-{end - start}.{suffix}"
+                draft = path.with_name(f".{path.name}")
+                (_write_witness_frames if suffix == "gwf" else _write_witness_hdf5)(
+                    simulator, draft, channels, start, end
+                )
+                yield draft.replace(path)

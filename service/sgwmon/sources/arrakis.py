@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from sgwmon.core import channels as site
+from sgwmon.core.block import TICKS, Block, checked_rate, ticks_from_ns, true_runs
 from sgwmon.errors import BlockError, import_extra
 from sgwmon.sources.backoff import Backoff
 from sgwmon.sources.folders import needs_state
 from sgwmon.sources.listener import Listener
-from sgwmon.strain import channels as site
-from sgwmon.strain.block import TICKS, Block, checked_rate, ticks_from_ns, true_runs
 
 LONGEST_CATCH_UP = 600
 """Seconds that are asked for again after an interruption: as long as one detector waits for another."""

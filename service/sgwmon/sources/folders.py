@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Generic, TypeVar
 
+from sgwmon.core.block import TICKS, Block
+from sgwmon.core.channels import Channels
 from sgwmon.errors import BlockError, SgwmonError
-from sgwmon.files import frames
-from sgwmon.files.choice import detectors_in
+from sgwmon.io.strain import frames
+from sgwmon.io.strain.choice import detectors_in
 from sgwmon.sources.listener import Listener
-from sgwmon.strain.block import TICKS, Block
-from sgwmon.strain.channels import Channels
 
 _POLL_SECONDS = 0.25
 # A file that is being written has a leading dot or another ending.

@@ -3,13 +3,13 @@
 import logging
 from collections.abc import Callable, Iterable
 
+from sgwmon.core.block import Block
 from sgwmon.errors import UsageError
 from sgwmon.settings import derived
 from sgwmon.settings.table import Settings
 from sgwmon.sources.arrakis import Arrakis
 from sgwmon.sources.folders import FrameFolders
 from sgwmon.sources.listener import Listener
-from sgwmon.strain.block import Block
 
 logger = logging.getLogger(__name__)
 

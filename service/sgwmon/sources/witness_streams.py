@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from sgwmon.core.block import TICKS
+from sgwmon.core.witnesses import WitnessBlock, checked_witness_rate, near_matches, site_of
 from sgwmon.errors import BlockError, import_extra
-from sgwmon.files.choice import detectors_in
-from sgwmon.files.witnesses import scan_frames
+from sgwmon.io.strain.choice import detectors_in
+from sgwmon.io.strain.witnesses import scan_frames
 from sgwmon.settings.table import Settings
 from sgwmon.sources.arrakis import LONGEST_CATCH_UP, block_of, cause_of
 from sgwmon.sources.backoff import Backoff
 from sgwmon.sources.folders import FrameFollower
 from sgwmon.sources.listener import WitnessListener
-from sgwmon.strain.block import TICKS
-from sgwmon.strain.witnesses import WitnessBlock, checked_witness_rate, near_matches, site_of
 
 _ASK_AGAIN_SECONDS = 600  # for channels that the server did not know
 _FILES_BEFORE_COMPLAINT = 8  # of a site; its witnesses may be in only one of several series of frames

@@ -12,19 +12,18 @@ from typing import Any
 
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.conditioning.bounds import Bounds
+from sgwmon.core.timescale import gps_now
 from sgwmon.correlation.notches import Notch
 from sgwmon.engine.engine import Analysis
-from sgwmon.engine.omissions import Tally
+from sgwmon.engine.omissions import OmissionTotals
 from sgwmon.engine.tail import Tail
-from sgwmon.ledger.archive import IntervalTable, SavedPiece
-from sgwmon.ledger.exclusions import Exclusion
+from sgwmon.ledger.chunks import DAY, HOUR, SLOT, SpectrumChunk
+from sgwmon.ledger.cuts import CONFIGURED, Exclusion, ListedNotch, NotchAction, NotchList
 from sgwmon.ledger.ledger import Ledger, Unsaved
-from sgwmon.ledger.notches import CONFIGURED, ListedNotch, NotchAction, NotchList
-from sgwmon.ledger.pieces import DAY, HOUR, SLOT, Piece
-from sgwmon.store import pieces, records, schema
+from sgwmon.ledger.saved import IntervalTable, SavedChunk
+from sgwmon.store import chunks, records, schema
 from sgwmon.store.integrity import put
 from sgwmon.store.intervals import interval_row, table_of
-from sgwmon.strain.timescale import gps_now
 
 METHOD = 1
 """Raise it with any change that makes new sums incomparable with stored ones. That starts a new run."""
@@ -116,19 +115,19 @@ class Database:
             progress = self._progress(run.id)
             ledger.closed_until.update(progress.get("closed_until", {}))
             # Format 1 screened nothing, so a replay of its minutes must not count them as screened.
-            ledger.tallies = dict.fromkeys(ledger.tallies, Tally(until=min(ledger.closed_until.values())))
+            ledger.tallies = dict.fromkeys(ledger.tallies, OmissionTotals(until=min(ledger.closed_until.values())))
             ledger.tallies |= {
                 name: records.from_json("Tally", text) for name, text in progress.get("tallies", {}).items()
             }
             for baseline, record in self._rows("SELECT baseline, record FROM accounts WHERE run = ?", run.id):
-                ledger.accounts[baseline] = records.load(record)
+                ledger.baselines[baseline] = records.load(record)
             for key, document in self._rows("SELECT id, document FROM alerts WHERE run = ?", run.id):
                 ledger.alerts[key] = records.from_json("Alert", document)
-        ledger.archive, ledger.notches = self, self.notches(run)
-        for baseline in ledger.accounts:
+        ledger.saved, ledger.notches = self, self.notches(run)
+        for baseline in ledger.baselines:
             with self._lock:
-                recent = pieces.listing(self._connection, run.id, baseline, (SLOT, SLOT), 0, math.inf)
-            ledger.recent_pieces[baseline] = tuple(map(self.piece, recent))
+                recent = chunks.listing(self._connection, run.id, baseline, (SLOT, SLOT), 0, math.inf)
+            ledger.recent_chunks[baseline] = tuple(map(self.chunk, recent))
         columns = "id, start_gps, end_gps, baseline, reason, created_gps, undone_gps"
         rows = self._rows(f"SELECT {columns} FROM exclusions WHERE run = ? ORDER BY id", run.id)
         ledger.exclusions = tuple(Exclusion(*row) for row in rows)
@@ -160,7 +159,7 @@ class Database:
         # A temporary database is asked for a ledger again only once its run has ended, which comes with a tail.
         resumable = self._path is not None or tail is not None
         if self._path is None and resumable:
-            unsaved.accounts.update(ledger.accounts)
+            unsaved.baselines.update(ledger.baselines)
         tallies = {name: records.as_json(tally) for name, tally in ledger.tallies.items()}
         progress = json.dumps(
             {"closed_until": ledger.closed_until, "replay_from": replay_from or {}, "tallies": tallies}
@@ -171,11 +170,11 @@ class Database:
                 "INSERT INTO intervals VALUES (?, ?, ?, ?, ?)",
                 ((run, baseline, *interval_row(run, baseline, interval)) for baseline, interval in unsaved.intervals),
             )
-            for name in unsaved.accounts if resumable else ():
-                put(write, "accounts", run, name, records.dump(ledger.accounts[name]))
-                pieces.save_recent(write, run, name, ledger.recent_pieces[name])
+            for name in unsaved.baselines if resumable else ():
+                put(write, "accounts", run, name, records.dump(ledger.baselines[name]))
+                chunks.save_recent(write, run, name, ledger.recent_chunks[name])
             for name, hour in unsaved.hours:
-                pieces.save_hour(write, run, name, hour)
+                chunks.save_hour(write, run, name, hour)
             for action in (NotchAction(0, CONFIGURED, ledger.notches.configured, 0), *ledger.notches.actions):
                 if action.number in unsaved.notch_actions:
                     put(write, "notches", run, action.number, records.dump(action))
@@ -213,15 +212,15 @@ class Database:
             yield table
             start = rows[-1][0] + 1
 
-    def saved_pieces(self, run: int, baseline: str, start: float, end: float) -> list[SavedPiece]:
+    def saved_chunks(self, run: int, baseline: str, start: float, end: float) -> list[SavedChunk]:
         with self._lock:
-            return pieces.listing(self._connection, run, baseline, (HOUR, DAY), start, end)
+            return chunks.listing(self._connection, run, baseline, (HOUR, DAY), start, end)
 
-    def piece(self, saved: SavedPiece) -> Piece:
+    def chunk(self, saved: SavedChunk) -> SpectrumChunk:
         with self._reading():
             with self._lock:
-                record = pieces.record_of(self._connection, saved)
-            return pieces.decoded(saved, record)
+                record = chunks.record_of(self._connection, saved)
+            return chunks.decoded(saved, record)
 
     def _progress(self, run: int) -> dict[str, Any]:
         return dict(json.loads(self._rows("SELECT document FROM progress WHERE run = ?", run)[0][0]))

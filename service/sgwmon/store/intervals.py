@@ -7,10 +7,10 @@ from itertools import repeat
 import numpy as np
 
 from sgwmon.conditioning.grid import LAYERS
+from sgwmon.core.names import TIME_SCALES, VIEWS
 from sgwmon.correlation.estimates import SUMS_SHAPE
 from sgwmon.correlation.interval import Interval
-from sgwmon.ledger.archive import IntervalTable
-from sgwmon.strain.names import TIME_SCALES, VIEWS
+from sgwmon.ledger.saved import IntervalTable
 
 RECORD = np.dtype(
     [

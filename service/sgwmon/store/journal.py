@@ -7,10 +7,10 @@ import struct
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from sgwmon.core import wire
+from sgwmon.core.block import Block
 from sgwmon.errors import BlockError
 from sgwmon.store.schema import newer
-from sgwmon.strain import wire
-from sgwmon.strain.block import Block
 
 VERSION = 1
 _MAGIC = b"SGWJ"

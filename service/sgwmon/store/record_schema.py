@@ -15,7 +15,7 @@ from sgwmon.correlation.autocorrelation import Autocorrelation
 from sgwmon.correlation.cross import CrossSums
 from sgwmon.correlation.fine import RawSums
 from sgwmon.correlation.interval import Evidence, Interval, SharedLine, Totals
-from sgwmon.engine.omissions import LeftOut, Omission, Tally
+from sgwmon.engine.omissions import LeftOut, Omission, OmissionTotals
 from sgwmon.engine.tail import BaselineTail, DetectorTail, Spectra, Tail
 
 
@@ -60,7 +60,7 @@ ENGINE_LAYOUTS = {
     "SharedLine": layout(SharedLine, "first second variance_part"),
     "Spectra": layout(Spectra, "amplitude continuum robust_amplitude"),
     "Tail": layout(Tail, "baselines detectors spectra left_out"),
-    "Tally": layout(Tally, "until omissions failed_intervals"),
+    "Tally": layout(OmissionTotals, "until omissions failed_intervals"),
     "Totals": layout(Totals, "cross autocorrelation"),
 }
 """What the engine and the alerts keep. `records.py` adds the ledger's own."""

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from sgwmon.ledger.ledger import Account, Balance, Epoch
-from sgwmon.ledger.notches import ListedNotch, NotchAction
-from sgwmon.ledger.pieces import Gathering
+from sgwmon.ledger.chunks import OpenChunk
+from sgwmon.ledger.cuts import ListedNotch, NotchAction
+from sgwmon.ledger.ledger import BaselineState, NotchEpoch, RunningSums
 from sgwmon.store.record_schema import ENGINE_LAYOUTS, layout
 
 LAYOUTS = ENGINE_LAYOUTS | {
-    "Account": layout(Account, "balance totals lines broadband gathering later_epochs"),
-    "Balance": layout(Balance, "sums live_seconds excluded_seconds live_until unnotched_seconds"),
-    "Epoch": layout(Epoch, "start notches"),
-    "Gathering": layout(Gathering, "start end live_seconds sums"),
+    "Account": layout(BaselineState, "balance=running totals lines broadband gathering=open_chunk later_epochs"),
+    "Balance": layout(RunningSums, "sums live_seconds excluded_seconds live_until unnotched_seconds"),
+    "Epoch": layout(NotchEpoch, "start notches"),
+    "Gathering": layout(OpenChunk, "start end live_seconds sums"),
     "ListedNotch": layout(ListedNotch, "f_low f_high reason"),
     "NotchAction": layout(NotchAction, "number reason notches created_gps undone_gps"),
 }
@@ -56,9 +56,9 @@ def _flesh(value: Any, arrays: Any) -> Any:
 def dump(record: object) -> bytes:
     arrays: dict[str, Any] = {}
     text = json.dumps(_skeleton(record, arrays))
-    archive = io.BytesIO()
-    np.savez(archive, skeleton=np.frombuffer(text.encode(), np.uint8), **arrays)
-    return archive.getvalue()
+    saved = io.BytesIO()
+    np.savez(saved, skeleton=np.frombuffer(text.encode(), np.uint8), **arrays)
+    return saved.getvalue()
 
 
 def as_json(record: object) -> str:
@@ -74,7 +74,7 @@ def from_json(name: str, text: str) -> Any:
 def load(data: bytes) -> Any:
     """Raises ValueError for bytes that are damaged."""
     try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            return _flesh(json.loads(archive["skeleton"].tobytes()), archive)
+        with np.load(io.BytesIO(data), allow_pickle=False) as saved:
+            return _flesh(json.loads(saved["skeleton"].tobytes()), saved)
     except (zipfile.BadZipFile, EOFError, KeyError, NotImplementedError, OSError, TypeError) as error:
         raise ValueError(f"a stored record cannot be read: {error}") from error

@@ -9,7 +9,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import StringConstraints
 
 from sgwmon.alerts.alert import Alert
-from sgwmon.ledger.exclusions import Exclusion
+from sgwmon.ledger.cuts import Exclusion
 from sgwmon.results.status import Labelled
 from sgwmon.store.database import Run
 from sgwmon.web.context import Context, ContextOf, bad_parameter

@@ -3,6 +3,7 @@
 import html
 import logging
 import sqlite3
+from ipaddress import ip_address
 from string import Template
 
 from fastapi import FastAPI, Request, Response
@@ -15,15 +16,22 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from sgwmon import __version__
 from sgwmon.errors import SgwmonError
 from sgwmon.live.recorder import Recorder
+from sgwmon.pages import STATIC, plotly_script
 from sgwmon.settings.table import Settings
 from sgwmon.web import actions, diagnostics, notches, publishing, results, witnesses
-from sgwmon.web.assets import STATIC, plotly_script
 from sgwmon.web.context import Context
-from sgwmon.web.limits import BodyLimit, Turns
-from sgwmon.web.loopback import is_loopback
+from sgwmon.web.limits import BodyLimit, ConcurrencyLimit
 from sgwmon.web.metrics import MonitorCollector
 from sgwmon.web.present import Edition
 from sgwmon.web.repeats import Repeats, Shelf
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
 
 _SPAN_QUERIES = ("/api/v1/estimate", "/api/v1/history", "/api/v1/intervals")
 _BY_FREQUENCY = (
@@ -78,10 +86,10 @@ def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = Fal
     """With `token_on_page`, whoever opens the dashboard at a loopback address may act. That is for the demo alone."""
     app = FastAPIOffline(title="sgwmon", version=__version__, redoc_url=None)
     app.state.context = context = Context(recorder, settings)
-    app.add_middleware(Turns, paths=_SPAN_QUERIES, at_once=4, what="queries over a span")
-    app.add_middleware(Turns, paths=["/api/v1/intervals.csv"], at_once=4, what="CSV downloads")
-    app.add_middleware(Turns, paths=_BY_FREQUENCY, at_once=4, what="queries by frequency")
-    app.add_middleware(Turns, paths=publishing.PATHS, at_once=2, what="exports, fits and reports")
+    app.add_middleware(ConcurrencyLimit, paths=_SPAN_QUERIES, at_once=4, what="queries over a span")
+    app.add_middleware(ConcurrencyLimit, paths=["/api/v1/intervals.csv"], at_once=4, what="CSV downloads")
+    app.add_middleware(ConcurrencyLimit, paths=_BY_FREQUENCY, at_once=4, what="queries by frequency")
+    app.add_middleware(ConcurrencyLimit, paths=publishing.PATHS, at_once=2, what="exports, fits and reports")
     app.add_middleware(Repeats, present=context.present, shelves=_shelves(context))
     app.add_middleware(BodyLimit)
     app.add_exception_handler(RequestValidationError, _invalid)

@@ -10,7 +10,7 @@ from typing import Any
 from fastapi import Response
 from pydantic import TypeAdapter
 
-from sgwmon.ledger.notches import digest
+from sgwmon.ledger.cuts import digest
 from sgwmon.results.snapshot import Snapshot
 
 _MOST_KEPT = 128  # questions; a room of dashboards with every choice of statistic and α asks about 30
@@ -39,7 +39,7 @@ def _state(snapshot: Snapshot, life: int) -> Hashable:
     """All that a document may depend on, with the numbers' time in steps of `life` seconds."""
     undone = tuple(tuple(each.undone_gps for each in part) for part in (snapshot.exclusions, snapshot.notches.actions))
     firing = tuple(alert.id for alert in snapshot.alerts if alert.state == "firing")
-    reached = tuple((view.balance.live_until or 0) // life for view in snapshot.baselines.values())
+    reached = tuple((view.running.live_until or 0) // life for view in snapshot.baselines.values())
     return snapshot.simulated, life, reached, undone, firing, digest(snapshot.notches.bands)
 
 

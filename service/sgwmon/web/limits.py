@@ -27,7 +27,7 @@ class BodyLimit:
         await answer(scope, receive, send)
 
 
-class Turns:
+class ConcurrencyLimit:
     """Slow routes wait here, where waiting takes none of the threads that the status and the metrics need."""
 
     def __init__(self, app: ASGIApp, paths: Collection[str], at_once: int, what: str) -> None:

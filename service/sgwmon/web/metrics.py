@@ -6,10 +6,10 @@ from typing import get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from sgwmon.core.names import alpha_label
 from sgwmon.engine.omissions import REASONS
 from sgwmon.engine.track import State
 from sgwmon.results.status import Status
-from sgwmon.strain.names import alpha_label
 from sgwmon.web.context import COMBINED, Context
 
 Samples = Iterable[tuple[Sequence[str], float | None]]

@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import Field, model_validator
 
 from sgwmon.errors import UsageError
-from sgwmon.ledger.notches import MOST_NOTCHES, ListedNotch, NotchAction, as_pygwb_text
+from sgwmon.ledger.cuts import MOST_NOTCHES, ListedNotch, NotchAction, as_pygwb_text
 from sgwmon.results.status import Labelled
 from sgwmon.settings import values
 from sgwmon.web.actions import Reason, guarded_router

@@ -8,19 +8,19 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 from pydantic import BeforeValidator, Field
 
+from sgwmon.core.names import ALPHAS
 from sgwmon.errors import UsageError
 from sgwmon.fitting.fit import Choices, Fit, fit_spectra
 from sgwmon.fitting.posterior import LOWEST_OMEGA
 from sgwmon.physics.background import REFERENCE_FREQUENCY
+from sgwmon.publishing.export import NoSpectrumError, export, spectra
+from sgwmon.publishing.report import ReportChoices, render_report
 from sgwmon.results.excerpt import Excerpt, excerpts
-from sgwmon.results.export import NoSpectrumError, export, spectra
+from sgwmon.results.history import History
 from sgwmon.settings import fit_values
-from sgwmon.store.history import History
-from sgwmon.strain.names import ALPHAS
 from sgwmon.web.context import COMBINED, Context, ContextOf, bad_parameter
 from sgwmon.web.documents import as_json
 from sgwmon.web.queries import SpanQuery, Statistic
-from sgwmon.web.report import ReportChoices, render_report
 
 router = APIRouter(prefix="/api/v1", tags=["publishing"])
 

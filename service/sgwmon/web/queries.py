@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, WithJsonSchema, field_validator
 
-from sgwmon.ledger.notches import MOST_NOTCHES
+from sgwmon.ledger.cuts import MOST_NOTCHES
 from sgwmon.settings import values
 
 Time = Annotated[

@@ -9,12 +9,12 @@ from fastapi.responses import StreamingResponse
 
 from sgwmon.alerts.alert import Alert
 from sgwmon.errors import UsageError
-from sgwmon.ledger.notches import check_leaves_a_band, in_order
+from sgwmon.ledger.cuts import check_leaves_a_band, in_order
+from sgwmon.publishing.minutes_csv import minutes_csv
+from sgwmon.results.history import History, SpanEstimate, Thinned
 from sgwmon.results.status import IntervalStatus, Labelled, Status
-from sgwmon.store.history import History, SpanEstimate, Thinned
 from sgwmon.web.context import Context, ContextOf, bad_parameter
 from sgwmon.web.documents import as_json
-from sgwmon.web.minutes_csv import minutes_csv
 from sgwmon.web.present import witness_version
 from sgwmon.web.queries import HistoryQuery, PageQuery, RunQuery, SpanQuery, TrialQuery
 

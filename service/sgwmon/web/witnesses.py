@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
-from sgwmon.results import witness_documents as documents
+from sgwmon.core.witnesses import near_matches
 from sgwmon.results.snapshot import Snapshot
-from sgwmon.strain.witnesses import near_matches
+from sgwmon.results.witnesses import documents
 from sgwmon.web.context import ContextOf, bad_parameter
 from sgwmon.web.queries import RunQuery, SpectrumQuery
 

@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from sgwmon.core import names
 from sgwmon.correlation.additive import Additive
 from sgwmon.correlation.fine import TILT
 from sgwmon.physics.background import strain_spectrum
 from sgwmon.physics.detectors import overlap
-from sgwmon.strain import names
 from sgwmon.witnesses.causes import near_mains
 from sgwmon.witnesses.field import FIELD_FREQUENCY, Field
 

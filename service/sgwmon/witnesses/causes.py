@@ -6,13 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from scipy.special import gammaincc
 
-from sgwmon.alerts.alert import Alert
-from sgwmon.alerts.cause import Cause
+from sgwmon.alerts.alert import Alert, Cause
 from sgwmon.conditioning.grid import BAND, INTERVAL, round_down
+from sgwmon.core.names import pair
 from sgwmon.correlation.additive import total
-from sgwmon.strain.names import pair
-from sgwmon.witnesses.coherence import CELL_FREQUENCY, Coherence, Evidence
-from sgwmon.witnesses.segments import FREQUENCY, SEGMENT
+from sgwmon.witnesses.coherence import CELL_FREQUENCY, Coherence, CoherenceTest
+from sgwmon.witnesses.transforms import FREQUENCY, SEGMENT
 
 Band = tuple[float, float]
 """Its edges in Hz."""
@@ -43,7 +42,7 @@ def near_mains(frequency: np.ndarray) -> np.ndarray:
     return np.any([np.abs((frequency + mains / 2) % mains - mains / 2) < _MAINS_REACH for mains in _MAINS], axis=0)
 
 
-def _in_lines(evidence: Evidence, bands: Sequence[Band], trials: int) -> float | None:
+def _in_lines(evidence: CoherenceTest, bands: Sequence[Band], trials: int) -> float | None:
     """The mean coherence in narrow bands, if together they are beyond chance (Fisher's method)."""
     if len(bands) > 1:
         bands = [band for band in bands if not near_mains(np.array(sum(band) / 2))] or bands
@@ -60,7 +59,7 @@ def _in_lines(evidence: Evidence, bands: Sequence[Band], trials: int) -> float |
     return float(np.mean(coherences))
 
 
-def _in_broad_band(evidence: Evidence, band: Band, trials: int) -> float | None:
+def _in_broad_band(evidence: CoherenceTest, band: Band, trials: int) -> float | None:
     """The mean coherence over the most surprising part of a band, if that is beyond chance."""
     inside = (band[0] < CELL_FREQUENCY) & (band[1] > CELL_FREQUENCY) & evidence.seen_cells & ~near_mains(CELL_FREQUENCY)
     scores = np.minimum(evidence.cell_scores[inside], _LARGEST_CELL_SCORE).astype(float)
@@ -82,7 +81,7 @@ def _starts(count: int, width: int) -> list[int]:
     return sorted({*range(0, count - width, max(1, width // 2)), count - width})
 
 
-def coherence_in(evidence: Evidence, bands: Sequence[Band], trials: int = 1) -> float | None:
+def coherence_in(evidence: CoherenceTest, bands: Sequence[Band], trials: int = 1) -> float | None:
     """How coherent the witness is where it sees the noise of these bands; None if it does not see it.
 
     Narrow bands are judged together, as the teeth of a comb. `trials` counts the spans that are tried.
@@ -94,7 +93,7 @@ def coherence_in(evidence: Evidence, bands: Sequence[Band], trials: int = 1) -> 
     return max((each for each in found if each is not None), default=None)
 
 
-def is_unsafe(evidence: Evidence) -> bool:
+def is_unsafe(evidence: CoherenceTest) -> bool:
     """Whether the witness is coherent with the strain over most of the band, and so senses the strain itself.
 
     A slow witness reaches only part of the band, which real noise may fill. It must be coherent over all that
@@ -131,12 +130,12 @@ def sighting(alert: Alert, minutes: Mapping[int, Coherence], until: int) -> floa
 
     if (recent := total(within(RECENT))) is None:
         return None
-    if is_unsafe(Evidence(recent)):
+    if is_unsafe(CoherenceTest(recent)):
         return 0.0
     if alert.frequency is not None:
         line = [(alert.frequency - _LINE_REACH, alert.frequency + _LINE_REACH)]
         windows = (total(within(seconds)) for seconds in _LINE_WINDOWS)
-        found = [coherence_in(Evidence(sums), line, len(_LINE_WINDOWS)) for sums in windows if sums]
+        found = [coherence_in(CoherenceTest(sums), line, len(_LINE_WINDOWS)) for sums in windows if sums]
     else:
         found = [_lasting(within(seconds), (alert.f_low, alert.f_high)) for seconds in _BROADBAND_WINDOWS]
     return max((each for each in found if each is not None), default=0.0)
@@ -147,6 +146,6 @@ def _lasting(minutes: Sequence[Coherence], band: Band) -> float | None:
     found = None
     for left_out in [*range(len(minutes)), None]:
         sums = total(minute for index, minute in enumerate(minutes) if index != left_out)
-        if sums is None or (found := coherence_in(Evidence(sums), [band], len(_BROADBAND_WINDOWS))) is None:
+        if sums is None or (found := coherence_in(CoherenceTest(sums), [band], len(_BROADBAND_WINDOWS))) is None:
             return None
     return found

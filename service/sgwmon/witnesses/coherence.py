@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sgwmon.correlation.additive import Additive
-from sgwmon.witnesses.segments import BAND_BINS, HIGHEST, LOWEST, SEGMENT, Segments
+from sgwmon.witnesses.transforms import BAND_BINS, HIGHEST, LOWEST, SEGMENT, Transforms
 
 CELL_FREQUENCY = np.arange(LOWEST, HIGHEST) + 0.5
 """The centres of the cells of 1 Hz over which broadband coherence is added up in phase."""
@@ -37,7 +37,7 @@ def _power(transforms: np.ndarray) -> np.ndarray:
     return np.sum(transforms.real**2 + transforms.imag**2, axis=0)
 
 
-def cohere(strain: Segments, witness: Segments) -> Coherence | None:
+def cohere(strain: Transforms, witness: Transforms) -> Coherence | None:
     """Over the segments that both have, or None if there is none.
 
     A band in which the strain has a glitch is left out: one in the witness at that moment would pass for a coupling.
@@ -54,7 +54,7 @@ def cohere(strain: Segments, witness: Segments) -> Coherence | None:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CoherenceTest:
     """Sums read as coherence. A score is −ln of the chance of so much coherence, if there were no coupling."""
 
     sums: Coherence

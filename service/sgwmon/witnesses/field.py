@@ -8,7 +8,7 @@ import numpy as np
 from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.correlation.additive import Additive
 from sgwmon.correlation.response import CELLS_PER_HZ
-from sgwmon.witnesses.segments import BAND_BINS, FREQUENCY, LOWEST, SEGMENT, STARTS, Segments, window
+from sgwmon.witnesses.transforms import BAND_BINS, FREQUENCY, LOWEST, SEGMENT, STARTS, Transforms, window
 
 _CELL_BINS = SEGMENT // CELLS_PER_HZ
 FIELD_FREQUENCY = LOWEST + (np.arange(len(FREQUENCY) // _CELL_BINS) + 0.5) / CELLS_PER_HZ
@@ -47,7 +47,7 @@ def _layout(good: tuple[bool, ...]) -> tuple[float, float]:
     return len(squared) * np.sum(weight**2) / (sum(good) * np.sum(squared) ** 2), float(covered.sum())
 
 
-def cross_field(first: Segments, second: Segments, observing: np.ndarray) -> Field | None:
+def cross_field(first: Transforms, second: Transforms, observing: np.ndarray) -> Field | None:
     """Over the segments that both magnetometers have and `observing` marks, or None if there is none.
 
     Glitches count in full, since lightning that reaches both sites adds to Ω. Clipping would hide some of the field.

@@ -4,8 +4,8 @@ from typing import Protocol
 
 from sgwmon.witnesses.coherence import Coherence
 from sgwmon.witnesses.field import Field
+from sgwmon.witnesses.progress import ChannelProgress
 from sgwmon.witnesses.roster import Pair
-from sgwmon.witnesses.tally import Tally
 
 
 class WitnessRecords(Protocol):
@@ -15,7 +15,7 @@ class WitnessRecords(Protocol):
     def version(self) -> int:
         """It rises whenever something here may have changed."""
 
-    def tally(self, channel: str) -> Tally | None:
+    def tally(self, channel: str) -> ChannelProgress | None:
         """Of a witness, or of a site's strain."""
 
     def spans(self, channel: str) -> list[Coherence]:

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from sgwmon.strain import names
-from sgwmon.strain.witnesses import site_of
+from sgwmon.core import names
+from sgwmon.core.witnesses import site_of
 
 MOST_WITNESSES, MOST_MAGNETOMETERS = 64, 4
 """For each site. Memory and disk grow with the first, and with the square of the second."""

@@ -1,0 +1,1 @@
+"""The Python names: `analyze` and `fit`."""

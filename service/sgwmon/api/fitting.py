@@ -1,0 +1,128 @@
+"""The fit for a notebook, and for the command line."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sgwmon.core.names import ALPHAS
+from sgwmon.errors import SgwmonError, UsageError
+from sgwmon.fitting.fit import Choices, Fit, fit_spectra
+from sgwmon.fitting.models import TabulatedModel
+from sgwmon.fitting.posterior import LOWEST_OMEGA
+from sgwmon.fitting.spectrum import Spectrum
+from sgwmon.io.spectra.reading import read_spectrum
+from sgwmon.io.spectra.stored import Convention, StoredSpectrum, checked_spectrum
+from sgwmon.io.spectra.text import checked_table, read_model
+from sgwmon.physics.background import REFERENCE_FREQUENCY
+from sgwmon.settings import fit_values
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _checked(name: str, check: Callable[[Any], float], value: Any) -> float:
+    try:
+        return check(value)
+    except ValueError as error:
+        raise UsageError(f"{name}: {error}") from None
+
+
+def _optional(name: str, check: Callable[[Any], float], value: Any) -> float | None:
+    return None if value is None else _checked(name, check, value)
+
+
+def _one_or_more(name: str, check: Callable[[Any], float], value: Any) -> tuple[float, ...]:
+    given = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    if not given:
+        raise UsageError(f"{name}: expected at least one value")
+    return tuple(_checked(name, check, each) for each in given)
+
+
+def _spectra(sources: tuple[Any, ...], given: Convention) -> list[Spectrum]:
+    # One list of files, as from a glob, stands for its members.
+    if len(sources) == 1 and not _is_path(sources[0]) and isinstance(sources[0], Iterable):
+        members = tuple(sources[0])
+        is_table = any(not _is_path(each) and np.asarray(each, object).ndim < 2 for each in members)
+        sources = (members,) if is_table else members
+    if not sources:
+        raise UsageError("a fit needs at least one spectrum")
+    return [
+        read_spectrum(Path(source), given)
+        if _is_path(source)
+        else checked_spectrum(StoredSpectrum.of_columns(f"spectrum {number}", source), given)
+        for number, source in enumerate(sources, 1)
+    ]
+
+
+def _model(source: Any) -> TabulatedModel:
+    if _is_path(source):
+        return read_model(Path(source))
+    try:
+        frequency, omega = np.asarray(source, float).reshape(2, len(source[0]))
+    except (LookupError, TypeError, ValueError):
+        raise SgwmonError("a model is a file, or two arrays of one length: Hz and Ω(f)") from None
+    return checked_table("table", frequency, omega)
+
+
+def fit(
+    *spectra: Any,
+    alpha: float | Iterable[float] = ALPHAS,
+    reference_frequency: float = REFERENCE_FREQUENCY,
+    calibration: float | Iterable[float] = 0.0,
+    model: Any = None,
+    lowest_omega: float = LOWEST_OMEGA,
+    hubble: float | None = None,
+    input_alpha: float | None = None,
+    input_reference_frequency: float | None = None,
+    input_hubble: float | None = None,
+) -> Fit:
+    """Fit power laws, and a tabulated model if one is given, to spectra of Ω(f) together.
+
+    Parameters
+    ----------
+    *spectra
+        Each is a file (an export of sgwmon, a result of pygwb, or text in three columns),
+        or three arrays: frequency in Hz, Ω(f) and σ(f). They must hold different baselines or times.
+    alpha
+        The spectral index, or several.
+    reference_frequency
+        In Hz. Every Ω is quoted there.
+    calibration
+        The relative 1σ error of the calibration, such as 0.148: one value, or one for each spectrum.
+    model
+        A file with two columns, or two arrays: frequency in Hz and the predicted Ω(f).
+    lowest_omega
+        Where the log-uniform prior starts.
+    hubble
+        H₀ of the result, in km/s/Mpc. By default that of the spectra if they agree, and otherwise 67.66.
+    input_alpha, input_reference_frequency, input_hubble
+        What a spectrum was made for, where it does not say so itself.
+
+    Returns
+    -------
+    Fit
+        The document that `sgwmon fit --json` prints, with its keys as attributes.
+
+    Raises
+    ------
+    SgwmonError
+        If an input is no spectrum, or two hold the same strain. The message says which.
+    """
+    choices = Choices(
+        _one_or_more("alpha", fit_values.alpha, alpha),
+        _checked("reference_frequency", fit_values.reference_frequency, reference_frequency),
+        _one_or_more("calibration", fit_values.calibration, calibration),
+        _checked("lowest_omega", fit_values.lowest_omega, lowest_omega),
+        _optional("hubble", fit_values.hubble, hubble),
+        None if model is None else _model(model),
+    )
+    given = Convention(
+        _optional("input_alpha", fit_values.alpha, input_alpha),
+        _optional("input_reference_frequency", fit_values.reference_frequency, input_reference_frequency),
+        _optional("input_hubble", fit_values.hubble, input_hubble),
+    )
+    return fit_spectra(_spectra(spectra, given), choices)

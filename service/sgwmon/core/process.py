@@ -1,0 +1,39 @@
+"""Settings that only a process of our own may have: the C allocator's habits, and imports that it is spared."""
+
+import ctypes
+import importlib.util
+import sys
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
+_LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+
+def keep_freed_memory() -> None:
+    """Spare handing those arrays back and faulting them in again. Only for a process of our own."""
+    if mallopt := getattr(_LIBC, "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+        mallopt(_M_ARENA_MAX, 1)
+
+
+def release_freed_memory() -> None:
+    """Hand back the holes between live arrays, so that they cannot add up over a long run."""
+    if malloc_trim := getattr(_LIBC, "malloc_trim", None):
+        malloc_trim(0)
+
+
+# SciPy touches every name of NumPy, which loads these, and with them `unittest` and a Fortran parser.
+_UNUSED = ("f2py", "testing", "polynomial")
+
+
+def defer_unused_numpy() -> None:
+    """Have those parts of NumPy load when they are first used. Call it before SciPy is imported."""
+    import numpy as np
+
+    for name in _UNUSED:
+        spec = None if f"numpy.{name}" in sys.modules else importlib.util.find_spec(f"numpy.{name}")
+        if spec is not None and spec.loader is not None:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, name, module)

@@ -1,1 +1,0 @@
-"""Files that users bring: strain, notch lists and veto lists."""

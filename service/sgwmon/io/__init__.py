@@ -1,0 +1,1 @@
+"""What users bring: strain, spectra and lists, in files or from GWOSC."""

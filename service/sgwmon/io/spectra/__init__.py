@@ -1,0 +1,1 @@
+"""Spectra of Ω(f) in files, a module for each format."""

@@ -1,0 +1,58 @@
+"""Reads a measured Ω(f) from any kind of file, and brings it to one convention."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from sgwmon.core.names import DETECTORS, baselines
+from sgwmon.errors import SgwmonError
+from sgwmon.fitting.spectrum import Spectrum
+from sgwmon.io.spectra import pygwb_form
+from sgwmon.io.spectra import text as text_spectra
+from sgwmon.io.spectra.stored import Convention, StoredSpectrum, checked_spectrum
+
+_NOT_SPECTRA = {
+    b"IGWD": "is a frame file of strain, not a spectrum; make one with sgwmon analyze --export",
+    b"\x80": "is a pickle, which could run any code; have pygwb save it with save_data_type: npz",
+    b"{": "is JSON, not a spectrum; use sgwmon analyze --export, or pygwb's save_data_type: npz",
+    b"<": "is a web page, not a spectrum; a download may have failed",
+}
+
+
+def _baselines_in(name: str) -> tuple[str, ...]:
+    """The baseline in a name such as C_O3_HL.dat or H1L1_O2.dat, if there is just one."""
+    words = {word.replace("1", "") for word in re.split(r"[^A-Z0-9]+", name.upper())}
+    found = tuple(baseline for baseline in baselines(DETECTORS) if baseline.replace("1", "") in words)
+    return found if len(found) == 1 else ()
+
+
+def _read_array(path: Path) -> StoredSpectrum:
+    try:
+        table = np.load(path, allow_pickle=False)
+    except (OSError, EOFError, ValueError, MemoryError) as error:
+        raise SgwmonError(f"{path} is not a spectrum: it is damaged, or holds no plain numbers") from error
+    return StoredSpectrum.of_columns(str(path), table)
+
+
+def _read(path: Path) -> StoredSpectrum:
+    try:
+        with path.open("rb") as file:
+            head = file.read(8)
+    except OSError as error:
+        raise SgwmonError(f"{path} cannot be read: {error.strerror}") from error
+    if not head:
+        raise SgwmonError(f"{path} is empty, so it is not a spectrum")
+    for magic, cause in _NOT_SPECTRA.items():
+        if head.startswith(magic):
+            raise SgwmonError(f"{path} {cause}")
+    readers = {b"PK": pygwb_form.read_npz, b"\x89HDF": pygwb_form.read_hdf5, b"\x93NUMPY": _read_array}
+    return next((read for magic, read in readers.items() if head.startswith(magic)), text_spectra.read_spectrum)(path)
+
+
+def read_spectrum(path: Path, given: Convention) -> Spectrum:
+    """`given` stands in for what the file does not say."""
+    stored = _read(path)
+    if not stored.origin.baselines:
+        stored = stored.with_origin(baselines=_baselines_in(path.name))
+    return checked_spectrum(stored, given)

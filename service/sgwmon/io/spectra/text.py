@@ -1,0 +1,85 @@
+"""Spectra as text: measured ones in three columns, and models in two."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sgwmon.core.text import is_heading, line_batches, line_error, split_fields
+from sgwmon.errors import SgwmonError
+from sgwmon.fitting.models import TabulatedModel
+from sgwmon.fitting.spectrum import Origin
+from sgwmon.io.spectra.stored import Convention, StoredSpectrum
+from sgwmon.io.tables import in_order
+from sgwmon.settings import fit_values
+
+_COLLABORATION_HUBBLE = 67.9  # km/s/Mpc, in the O3 search and its data release, arXiv:2101.12130
+_MOST_ROWS = 2_000_000
+_STATEMENTS = {
+    "alpha": (r"alpha|α", fit_values.alpha),
+    "reference_frequency": (r"f_?ref", fit_values.reference_frequency),
+    "hubble": (r"H_?0|H₀", lambda text: fit_values.hubble(text if float(text) > 2 else round(100 * float(text), 6))),
+}
+
+
+@dataclass(frozen=True)
+class _Text:
+    heading: str
+    """All that stands above the first row."""
+    columns: np.ndarray
+    """Indexed [column, row]."""
+
+
+def _read(path: Path, count: int, expected: str) -> _Text:
+    rows: list[list[float | None]] = []
+    heading, header = list[str](), ""
+    for first, lines in line_batches(path):
+        for number, line in enumerate(lines, first):
+            if not rows and is_heading(line):
+                heading.append(line)
+                header = line if line.strip() else header
+            elif (fields := split_fields(line)) and line not in heading:
+                rows.append(in_order(fields, header, count))
+                if len(rows[-1]) != count or None in rows[-1]:
+                    raise line_error(path, number, line, f"not a spectrum: expected {expected}")
+        if len(rows) + len(heading) > _MOST_ROWS:
+            raise SgwmonError(f"{path} is not a spectrum: it has over {_MOST_ROWS} lines")
+    if len(rows) < 2:
+        raise SgwmonError(f"{path} is not a spectrum: expected rows of {expected}")
+    return _Text("\n".join(heading), np.array(rows, float).T)
+
+
+def _stated(path: Path, heading: str) -> Convention:
+    """From words such as `H0 = 67.66` above the rows."""
+    stated = {}
+    for name, (spelling, check) in _STATEMENTS.items():
+        if match := re.search(rf"(?i)(?<!\w)(?:{spelling}) *[=:] *(-?\d+(?:[./]\d+)?(?:e[+-]?\d+)?)", heading):
+            try:
+                stated[name] = check(match[1])
+            except ValueError as error:
+                raise SgwmonError(f"{path} states {match[0]}: {error}") from None
+    return Convention(**stated)
+
+
+def read_spectrum(path: Path) -> StoredSpectrum:
+    text = _read(path, 3, "three numbers: Hz, Ω(f) and σ(f)")
+    frequency, omega, sigma = text.columns
+    stated = _stated(path, text.heading)
+    return StoredSpectrum(Origin(str(path)), frequency, omega, sigma, None, stated, _COLLABORATION_HUBBLE)
+
+
+def checked_table(name: str, frequency: np.ndarray, omega: np.ndarray) -> TabulatedModel:
+    """A model from Hz and Ω(f), indexed [row] in any order."""
+    order = np.argsort(frequency)
+    order = order[frequency[order] != 0]
+    frequency, omega = frequency[order], omega[order]
+    if len(order) < 2 or not np.all(np.isfinite(frequency)) or np.any(np.diff(frequency, prepend=0) <= 0):
+        raise SgwmonError(f"the model {name} needs two or more frequencies, all positive and no two alike")
+    if not np.all(np.isfinite(omega)) or omega.min() < 0 or not omega.max():
+        raise SgwmonError(f"the model {name} needs an Ω(f) that is finite, never negative and somewhere above zero")
+    return TabulatedModel(name, frequency, omega)
+
+
+def read_model(path: Path) -> TabulatedModel:
+    return checked_table(str(path), *_read(path, 2, "two numbers: Hz and Ω(f)").columns)

@@ -1,0 +1,1 @@
+"""Strain and witnesses in files or in memory, a module for each format."""

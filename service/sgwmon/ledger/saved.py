@@ -1,0 +1,55 @@
+"""What a run has saved, as those who read it see it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Protocol, Self
+
+import numpy as np
+
+from sgwmon.correlation.interval import Interval
+from sgwmon.ledger.chunks import ChunkTimes, SpectrumChunk
+
+
+@dataclass(frozen=True)
+class IntervalTable:
+    """The fields of `Interval`, each with the minutes as its first axis."""
+
+    gps: np.ndarray
+    live_until: np.ndarray
+    live_seconds: np.ndarray
+    sums: np.ndarray
+    variance_ratios: np.ndarray
+
+    @classmethod
+    def of(cls, intervals: Sequence[Interval]) -> Self:
+        return cls(*(np.array([getattr(each, field.name) for each in intervals]) for field in fields(cls)))
+
+    @classmethod
+    def joined(cls, tables: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(each, field.name) for each in tables]) for field in fields(cls)))
+
+    def __getitem__(self, rows: np.ndarray | slice) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def __iter__(self) -> Iterator[Interval]:
+        numbers = (self.gps.tolist(), self.live_until.tolist(), self.live_seconds.tolist())
+        return map(Interval, *numbers, self.sums, self.variance_ratios)
+
+
+@dataclass(frozen=True)
+class SavedChunk(ChunkTimes):
+    length: int
+    """`SLOT`, `HOUR` or `DAY`. A day repeats its hours."""
+    key: int
+    checksum: int
+
+
+class SavedRuns(Protocol):
+    def intervals(self, run: int, baseline: str, start: float, end: float) -> Iterator[IntervalTable]:
+        """The minutes that start in a span, in order, some at a time."""
+
+    def saved_chunks(self, run: int, baseline: str, start: float, end: float) -> list[SavedChunk]:
+        """The hours and days whose minutes all start in a span: in order, and a day before its hours."""
+
+    def chunk(self, saved: SavedChunk) -> SpectrumChunk:
+        """Raises SgwmonError if it is damaged."""

@@ -1,0 +1,1 @@
+"""A span as files to keep: the export, its record, the report and the minutes."""

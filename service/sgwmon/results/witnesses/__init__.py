@@ -1,0 +1,1 @@
+"""What a run's witnesses add to its results."""

@@ -1,0 +1,251 @@
+"""What a run's witnesses add to its results: causes, the magnetic budget, and their own state."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+from sgwmon.alerts.alert import Alert, Cause
+from sgwmon.checks import magnetic
+from sgwmon.checks.check import Check, ProposedNotch
+from sgwmon.conditioning.grid import INTERVAL
+from sgwmon.core import names
+from sgwmon.core.witnesses import site_of
+from sgwmon.correlation.estimates import estimates
+from sgwmon.correlation.notches import Notch
+from sgwmon.errors import SgwmonError
+from sgwmon.ledger.cuts import in_order
+from sgwmon.results.status import BaselineStatus, Status
+from sgwmon.results.view import BaselineView
+from sgwmon.results.witnesses.magnetic import Budget, BudgetReader
+from sgwmon.results.witnesses.states import Arrival, WitnessStatus, witness_status
+from sgwmon.witnesses.budget import MagneticEstimate, in_quadrature, magnetic_estimates
+from sgwmon.witnesses.causes import RECENT, Band, coherence_in, first_look, ranked, sighting
+from sgwmon.witnesses.coherence import CoherenceTest
+from sgwmon.witnesses.progress import ChannelProgress
+from sgwmon.witnesses.records import WitnessRecords
+from sgwmon.witnesses.roster import Roster
+
+_MOST_NAMED = 3  # in a sentence; the list has them all
+_SCHUMANN_BAND = (20.0, 64.0)  # Hz; where the shared field meets the estimate's weights
+
+Bands = tuple[Band, ...]
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Tracing:
+    """What a baseline's witnesses say of some noise."""
+
+    causes: list[Cause]
+    asked: int
+    blind: int
+    """Those that have no data to tell by."""
+
+    @property
+    def sentence(self) -> str:
+        if self.causes:
+            named = [f"{cause.channel} (coherence {cause.coherence:.2g})" for cause in self.causes[:_MOST_NAMED]]
+            more = f" and {len(self.causes) - _MOST_NAMED} more" * (len(self.causes) > _MOST_NAMED)
+            return f"Likely cause{'s' * (len(named) > 1)}: {', '.join(named)}{more}."
+        if self.blind == self.asked:
+            return "No witness has data for it."
+        return "No witness sees it" + (
+            f", but {self.blind} of {self.asked} have no data for it." if self.blind else "."
+        )
+
+    @classmethod
+    def of(cls, seen: dict[str, float | None]) -> "Tracing":
+        """From each witness's coherence with the noise: 0 if it does not see it, and None if it has no data."""
+        causes = ranked(Cause(channel, float(f"{value:.3g}")) for channel, value in seen.items() if value)
+        return cls(causes, len(seen), sum(value is None for value in seen.values()))
+
+
+def _best(values: Iterable[float | None]) -> float | None:
+    return max((value for value in values if value is not None), default=None)
+
+
+class Witnesses:
+    """Reads one run's records, and works each answer out again only when what it rests on has changed."""
+
+    def __init__(
+        self, records: WitnessRecords, roster: Roster, arrival: Callable[[str], Arrival | None] = lambda channel: None
+    ) -> None:
+        self.records, self.roster, self._arrival = records, roster, arrival
+        self._kept: dict[Hashable, tuple[object, Any]] = {}
+
+    def explain(self, status: Status, views: dict[str, BaselineView]) -> Status:
+        """The same status, with all that the witnesses have to say. It is never lost for a fault of theirs."""
+        baselines = [self._explained(each, views[each.name]) for each in status.baselines]
+        return replace(status, baselines=baselines, alerts=self.traced(status.alerts), witnesses=self.states())
+
+    def states(self) -> list[WitnessStatus]:
+        return [
+            witness_status(
+                channel,
+                channel in self.roster.magnetometers,
+                self.tally(channel),
+                self.tally(site_of(channel)),
+                self._arrival(channel),
+            )
+            for channel in self.roster.channels
+        ]
+
+    def tally(self, channel: str) -> ChannelProgress | None:
+        return self._keep(("tally", channel), self.records.version, lambda: self.records.tally(channel), None)
+
+    def traced(self, alerts: Iterable[Alert]) -> list[Alert]:
+        """The alerts with their causes, which their summaries then end on."""
+        version = self.records.version
+        return [self._keep(alert.id, (alert, version), partial(self._traced, alert), alert) for alert in alerts]
+
+    def failing(self, view: BaselineView, tried: tuple[Notch, ...] = ()) -> bool:
+        """Whether the `magnetic` check fails, with the `tried` notches beside the listed ones."""
+        return bool(self.roster.pairs(view.name)) and self._magnetic(view, tried)[0].passed is False
+
+    def budget(
+        self, view: BaselineView, start: float = 0, end: float = math.inf, tried: tuple[Notch, ...] = ()
+    ) -> Budget:
+        """Of the closed minutes in a span. It covers only the GPS hours that the span does not cut."""
+        notches, whole = in_order(view.notches + tried), start <= 0 and end >= view.past.end
+        reader = BudgetReader(self.records, self.roster, view.name)
+        if whole:
+            reader = self._keep(("reader", view.name, bool(tried)), None, lambda: reader, reader)
+        running = view.closed if whole else view.past.read(start, end, view.notches, spectrum=False).running
+        sums = reader.read(view.past, notches, start, end)
+        return Budget(view.name, self.roster, sums, running.live_seconds + running.unnotched_seconds)
+
+    def _keep(self, key: Hashable, basis: object, make: Callable[[], Value], otherwise: Value) -> Value:
+        """What `make` gives, made once for each `basis`; or `otherwise`, if the records cannot be read."""
+        if key not in self._kept or self._kept[key][0] != basis:
+            try:
+                self._kept[key] = basis, make()
+            except SgwmonError:
+                return otherwise
+        return self._kept[key][1]
+
+    def _is_safe(self, channel: str) -> bool:
+        tally = self.tally(channel)
+        return tally is None or not tally.unsafe
+
+    def _traced(self, alert: Alert) -> Alert:
+        seen = {
+            channel: self._first_sighting(alert, channel) if self._is_safe(channel) else 0.0
+            for channel in self.roster.at(*names.pair(alert.baseline))
+        }
+        if not seen:
+            return alert
+        tracing = Tracing.of(seen)
+        return replace(alert, causes=tracing.causes, summary=f"{alert.summary} {tracing.sentence}")
+
+    def _first_sighting(self, alert: Alert, channel: str) -> float | None:
+        """The first look that saw the noise decides, so that a page's text stands still."""
+        looks = [seen for _, seen in sorted(self.records.sightings(alert.id, channel).items())]
+        return next(filter(None, looks), _best(looks)) if looks else self._early_sighting(alert, channel)
+
+    def _early_sighting(self, alert: Alert, channel: str) -> float | None:
+        """The first look, if a live run has the minutes for it but has not yet stored it.
+
+        Otherwise a new alert would be shown for a moment without its cause.
+        """
+        until, tally = first_look(alert), self.tally(channel)
+        if self._arrival(channel) is None or tally is None or not until - INTERVAL <= tally.minute <= until:
+            return None
+
+        def look() -> float | None:
+            minutes = self.records.minutes(channel, until - RECENT, until)
+            return sighting(alert, minutes, until) if until - INTERVAL in minutes else None
+
+        return self._keep(("early", alert.id, channel), None, look, None)
+
+    def _seen(self, baseline: str, channel: str, questions: tuple[Bands, ...]) -> dict[Bands, float | None]:
+        """The witness's coherence with the noise of each set of bands, over the latest hours or the whole run."""
+
+        def answers() -> dict[Bands, float | None]:
+            spans = [CoherenceTest(sums) for sums in self.records.spans(channel)]
+            return {
+                bands: _best(coherence_in(span, bands, len(spans)) or 0.0 for span in spans if span.reaches(bands))
+                for bands in questions
+            }
+
+        if not self._is_safe(channel):
+            return dict.fromkeys(questions, 0.0)
+        return self._keep((baseline, channel), (self.tally(channel), questions), answers, dict.fromkeys(questions))
+
+    def _explained(self, baseline: BaselineStatus, view: BaselineView) -> BaselineStatus:
+        channels = self.roster.at(*names.pair(baseline.name))
+        if not channels:
+            return baseline
+        checks = baseline.checks
+        if self.roster.pairs(baseline.name):
+            check, budget, coverage = self._magnetic(view)
+            checks, baseline = [*checks, check], replace(baseline, magnetic=budget, magnetic_coverage=coverage)
+        by_reason = _by_reason(baseline.proposed_notches)
+        asked = [_questions(check, by_reason) for check in checks]
+        questions = tuple(dict.fromkeys([*by_reason.values(), *(bands for each in asked for bands in each)]))
+        seen = {channel: self._seen(baseline.name, channel, questions) for channel in channels if questions}
+
+        def tracing(own: Sequence[Bands]) -> Tracing:
+            return Tracing.of({channel: _best(answers[bands] for bands in own) for channel, answers in seen.items()})
+
+        causes = {reason: tracing([bands]).causes for reason, bands in by_reason.items()}
+        return replace(
+            baseline,
+            checks=[
+                _with_causes(check, tracing(own)) if own else check for check, own in zip(checks, asked, strict=True)
+            ],
+            proposed_notches=[replace(notch, causes=causes[notch.reason]) for notch in baseline.proposed_notches],
+        )
+
+    def _magnetic(
+        self, view: BaselineView, tried: tuple[Notch, ...] = ()
+    ) -> tuple[Check, list[MagneticEstimate], float]:
+        """The whole run's check, budget and coverage."""
+
+        def judged() -> tuple[Check, list[MagneticEstimate], float]:
+            budget = self.budget(view, tried=tried)
+            shifts, coverage = list(budget.shifts().values()), round(budget.coverage, 4)
+            if budget.uncoupled:
+                flags = " and ".join(f"--coupling {site}:KAPPA:BETA" for site in budget.uncoupled)
+                return magnetic.unjudged(f"There is no budget without a coupling: give {flags}."), [], coverage
+            if not shifts:
+                return magnetic.unjudged("The magnetometers cover none of the live time."), [], coverage
+            running = view.read(tried=tried, spectrum=False).running if tried else view.closed
+            check = magnetic.judge(shifts, estimates(running.sums), coverage)
+            return check, magnetic_estimates(in_quadrature(shifts)), coverage
+
+        tallies = tuple(map(self.tally, self.roster.magnetometers))
+        basis = (view.past.end, view.past.exclusions, view.notches, tried, tallies)
+        unreadable = magnetic.unjudged("The stored sums cannot be read."), list[MagneticEstimate](), 0.0
+        return self._keep(("magnetic", view.name, bool(tried)), basis, judged, unreadable)
+
+
+def _by_reason(proposals: Sequence[ProposedNotch]) -> dict[str, Bands]:
+    """A comb's teeth share a reason. They are traced together, since one alone may be too faint."""
+    grouped: dict[str, list[Band]] = {}
+    for notch in proposals:
+        grouped.setdefault(notch.reason, []).append((notch.f_low, notch.f_high))
+    return {reason: tuple(bands) for reason, bands in grouped.items()}
+
+
+def _questions(check: Check, by_reason: dict[str, Bands]) -> list[Bands]:
+    """The sets of bands in which a failing check's causes are sought."""
+    if check.passed is not False:
+        return []
+    if check.name == "magnetic":
+        return [(_SCHUMANN_BAND,)]
+    own = tuple((low, high) for low, high in check.bands)
+    groups = [
+        bands
+        for bands in by_reason.values()
+        if any(low <= top and bottom <= high for low, high in bands for bottom, top in own)
+    ]
+    # A comb can also fail a check of a broad band, in which lines are not looked for.
+    return groups if groups and check.name == "lines" else [own, *groups]
+
+
+def _with_causes(check: Check, tracing: Tracing) -> Check:
+    if check.name == "magnetic" and not tracing.causes:  # the field is the cause, though too faint in one site's strain
+        return check
+    return replace(check, causes=tracing.causes, summary=f"{check.summary} {tracing.sentence}")

@@ -1,0 +1,1 @@
+"""The witnesses' own file, apart from the run's database."""
