@@ -65,9 +65,7 @@ def run_blocks(blocks: Iterable[Block], detectors: tuple[str, ...] = ("H1", "L1"
     for block in blocks:
         engine.feed(block)
     snapshot = Snapshot.take(ledger, TailReader(engine).take())
-    view = next(iter(snapshot.baselines.values()))
-    closed = [interval for name, interval in ledger.unsaved.intervals if name == view.name]
-    return Outcome(snapshot, closed + [view.open_interval] * (view.open_interval is not None))
+    return Outcome(snapshot, [interval for table in snapshot.spans()[0].minutes() for interval in table])
 
 
 def simulate(scenario: Scenario, minutes: int, **analysis: Any) -> Outcome:

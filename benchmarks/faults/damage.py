@@ -13,7 +13,7 @@ from sgwmon.errors import SgwmonError
 from sgwmon.ledger.cuts import ListedNotch
 from sgwmon.live.recorder import Recorder
 from sgwmon.live.vitals import Vitals
-from sgwmon.results.history import History
+from sgwmon.results.history import thinned
 from sgwmon.simulation.scenario import InjectedLine, Scenario
 from sgwmon.simulation.simulator import Simulator
 from sgwmon.store.database import RunSettings
@@ -45,10 +45,9 @@ def reading(folder: Path) -> str:
         found: list[object] = [database.client_id]
         for run in database.runs():
             snapshot = recorder.stored_snapshot(run)
-            history = History(database, snapshot)
             found += [run, database.ledger(run, Thresholds()).closed_until, database.replay_from(run.id)]
-            found += [asdict(snapshot.status(None, history.intervals)), snapshot.exclusions, snapshot.notches]
-            found.append(history.thinned(["H1L1"], "sign", 0, 8, 100))
+            found += [asdict(snapshot.status(whole=True)), snapshot.exclusions, snapshot.notches]
+            found.append(thinned(snapshot.spans(), "sign", 0, 8, 100))
     return repr(found)
 
 

@@ -49,7 +49,7 @@ def week_of_checks(state: Path) -> None:
             drawn.extend(ledger, random, start, SLOT, weak_comb)
             store.database.save(ledger)
             snapshot = Snapshot.take(ledger, tail, snapshot)
-            suspect = snapshot.suspect("H1L1")
+            suspect = snapshot.span("H1L1").suspect
             release_freed_memory()
             megabytes.append(psutil.Process().memory_info().rss / 1e6)
     print("Median memory by day (MB):", *np.median(np.reshape(megabytes, (7, -1)), axis=1).round(1), f"{suspect=}")

@@ -24,7 +24,7 @@ from sgwmon.engine.tail import TailReader
 from sgwmon.physics.background import strain_spectrum
 from sgwmon.physics.detectors import overlap
 from sgwmon.results.snapshot import Snapshot
-from sgwmon.results.view import BaselineView
+from sgwmon.results.span import Span
 from sgwmon.simulation.noise import noise_spectrum
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.store.database import Database, RunSettings
@@ -44,8 +44,8 @@ SHARED = {
 MONTH = 30 * 1440
 
 
-def watch(blocks: Iterable[Block], every: int = 1) -> Iterator[BaselineView]:
-    """The view of H1L1 after every so many minutes, with the run in a database as the service has it."""
+def watch(blocks: Iterable[Block], every: int = 1) -> Iterator[Span]:
+    """The span of H1L1 after every so many minutes, with the run in a database as the service has it."""
     with closing(Database(None)) as database:
         ledger = database.ledger(database.start_run(RunSettings(Analysis(("H1", "L1")), ""), ""), Thresholds())
         engine, snapshot = ledger.engine(), None
@@ -55,11 +55,11 @@ def watch(blocks: Iterable[Block], every: int = 1) -> Iterator[BaselineView]:
             if len(ledger.unsaved.intervals) >= every:
                 database.save(ledger)
                 snapshot = Snapshot.take(ledger, tails.take(), snapshot)
-                yield snapshot.baselines["H1L1"]
+                yield snapshot.span("H1L1")
 
 
-def failing(view: BaselineView) -> set[str]:
-    return {check.name for check in view.verdict.checks if check.passed is False}
+def failing(span: Span) -> set[str]:
+    return {check.name for check in span.judgement.checks if check.passed is False}
 
 
 def rank(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,17 +70,17 @@ def rank(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def first_flag(shared: Teeth | Hiss, clean: list[np.ndarray]) -> tuple[int, float, list[str], str]:
     """The minute, the largest bias by then in σ, the checks, and what is proposed. `clean` is Ω at each minute."""
-    views = watch(contaminated(Scenario(seed=11), len(clean) + 1, shared))
-    for minute, (view, truth) in enumerate(zip(views, clean, strict=True), 1):
-        if "lines" in failing(view) or (failing(view) and isinstance(shared, Hiss)):
-            omega, sigma = rank(view.running.sums)
-            named = ", ".join(dict.fromkeys(each.reason for each in view.verdict.proposed_notches))
-            return minute, float(np.abs((omega - truth) / sigma).max()), sorted(failing(view)), named
+    spans = watch(contaminated(Scenario(seed=11), len(clean) + 1, shared))
+    for minute, (span, truth) in enumerate(zip(spans, clean, strict=True), 1):
+        if "lines" in failing(span) or (failing(span) and isinstance(shared, Hiss)):
+            omega, sigma = rank(span.running.sums)
+            named = ", ".join(dict.fromkeys(each.reason for each in span.judgement.proposed_notches))
+            return minute, float(np.abs((omega - truth) / sigma).max()), sorted(failing(span)), named
     raise AssertionError(f"{shared} was never flagged")
 
 
 def flagged() -> None:
-    clean = [rank(view.running.sums)[0] for view in watch(contaminated(Scenario(seed=11), 241))]
+    clean = [rank(span.running.sums)[0] for span in watch(contaminated(Scenario(seed=11), 241))]
     rows = []
     for name, shared in SHARED.items():
         minute, bias, checks, named = first_flag(shared, clean)
@@ -91,14 +91,12 @@ def flagged() -> None:
 def repair(hours: int = 8, omega: float = 1e-6) -> None:
     scenario, teeth = Scenario(seed=12, omega=omega), SHARED["0.9999862 Hz from 0.2503172 Hz, 1 rad apart"]
     for shared in (Teeth(), teeth):
-        view = run_blocks(contaminated(scenario, 60 * hours, shared)).snapshot.baselines["H1L1"]
-        notches = tuple((each.f_low, each.f_high) for each in view.verdict.proposed_notches)
-        (before, sigma), (after, new_sigma) = rank(view.running.sums), rank(view.read(tried=notches).running.sums)
-        print(f"{len(notches)} notches for a {', a '.join({each.reason for each in view.verdict.proposed_notches})}")
+        span = run_blocks(contaminated(scenario, 60 * hours, shared)).snapshot.span("H1L1")
+        notches = tuple((each.f_low, each.f_high) for each in span.judgement.proposed_notches)
+        (before, sigma), (after, new_sigma) = rank(span.running.sums), rank(span.trying(notches).running.sums)
+        print(f"{len(notches)} notches for a {', a '.join({each.reason for each in span.judgement.proposed_notches})}")
         print(f"  Ω − truth: {(before[0] - omega) / sigma[0]:.1f}σ, then {(after[0] - omega) / new_sigma[0]:.1f}σ")
-        print(
-            f"  σ grows by {np.round(100 * (new_sigma / sigma - 1), 1)}%; fails: {view.verdict_with(notches).failing}"
-        )
+        print(f"  σ grows by {np.round(100 * (new_sigma / sigma - 1), 1)}%; fails: {span.trying(notches).suspect}")
     listed, listed_sigma = rank(run_blocks(contaminated(scenario, 60 * hours, teeth), notches=notches).sums)
     print(f"Listed from the start, Ω differs by {(listed - after) / new_sigma}σ, σ by {listed_sigma / new_sigma - 1}")
 
@@ -165,14 +163,14 @@ def rough_day(snr: float, alpha: float, hours: float, seed: int) -> Iterator[Blo
     return contaminated(scenario, int(60 * hours), own, replace(own, offset=0.0, share=0.0005, detectors=("L1",)))
 
 
-def largest_significances(views: Iterable[BaselineView]) -> tuple[dict[str, float], int, np.ndarray]:
+def largest_significances(spans: Iterable[Span]) -> tuple[dict[str, float], int, np.ndarray]:
     """Each check's largest, the number of looks with a failure, and the rank SNR at the end."""
     largest, failures = dict.fromkeys(CHECKS, 0.0), 0
-    for view in views:
-        failures += view.verdict.failing
-        for check in view.verdict.checks:
+    for span in spans:
+        failures += bool(failing(span))
+        for check in span.judgement.checks:
             largest[check.name] = max(largest[check.name], check.significance or 0)
-    return largest, failures, np.divide(*rank(view.running.sums))
+    return largest, failures, np.divide(*rank(span.running.sums))
 
 
 def days() -> None:

@@ -39,7 +39,7 @@ def scaled(sums: FineSums, factor: float) -> FineSums:
 @cache
 def template() -> Template:
     outcome = simulate(Scenario(seed=6), _TEMPLATE_MINUTES)
-    reading = outcome.snapshot.baselines["H1L1"].read()
+    reading = outcome.snapshot.span("H1L1").reading
     sums = scaled(reading.by_frequency, 60 / reading.spectrum_seconds)
     # In the long run V equals R, and twenty minutes of it are still rough.
     sums = replace(sums, rank_variance=np.maximum(sums.rank_response, 0), variance=np.maximum(sums.response[:, 0], 0))
@@ -94,7 +94,7 @@ def extend(
     slot: int = SLOT,
 ) -> None:
     """Add whole slots to a run of H1L1, with minutes that add up to each slot's sums by frequency."""
-    model, count, account = template().minute, slot // 60, ledger.baselines["H1L1"]
+    model, count, state = template().minute, slot // 60, ledger.baselines["H1L1"]
     for first in range(start, start + seconds, slot):
         sums = by_frequency(random, count, omega)
         deviates = random.standard_normal(count)
@@ -104,7 +104,7 @@ def extend(
             own[0] += deviate * np.sqrt(own[2])
             minute = Interval(gps, gps + 60, 60, own, model.variance_ratios)
             ledger.unsaved.intervals.append(("H1L1", minute))
-            account.running += RunningSums.of(minute, is_excluded=False)
+            state.running += RunningSums.of(minute, is_excluded=False)
         ledger.record_chunks("H1L1", [SpectrumChunk(first, first + slot, slot, sums)])
     ledger.close_until("H1L1", start + seconds)
     ledger.unsaved.baselines.add("H1L1")

@@ -15,7 +15,6 @@ from benchmarks.programs import SGWMON
 from sgwmon.core.names import STATISTICS
 from sgwmon.fitting.fit import Choices, fit_spectra
 from sgwmon.publishing.export import export
-from sgwmon.results.excerpt import excerpts
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.site import like_site
 
@@ -126,7 +125,7 @@ def coverage(trials: int, minutes: int) -> str:
         fits = []
         for seed in range(first_seed, first_seed + trials):
             snapshot = simulate(Scenario(seed=seed, omega=omega, alpha=alpha), minutes).snapshot
-            spectrum = export(excerpts(snapshot, ["H1L1"]), "rank", {}).spectrum
+            spectrum = export(snapshot.spans(["H1L1"]), "rank", {}).spectrum
             fit = fit_spectra([spectrum], Choices(alphas=(alpha,)))
             found, posterior = fit.estimates[0], fit.posterior
             deviate, inside = (found.omega - omega) / found.sigma, posterior.credibility(omega, alpha) < 0.9

@@ -146,11 +146,11 @@ def with_and_without(scenario: Scenario, roster: Roster, minutes: int, field: Su
 
 def null_pulls(seed: int, trials: int, minutes: int = 1) -> np.ndarray:
     """Budgets over their errors, with loud and glitchy local fields and no shared one. Indexed [trial, α]."""
-    roster, view = (
+    roster, span = (
         magnetic_roster(1, 2.67),
-        run_blocks(Simulator(Scenario(seed)).blocks(130, 60)).snapshot.baselines["H1L1"],
+        run_blocks(Simulator(Scenario(seed)).blocks(130, 60)).snapshot.span("H1L1"),
     )
-    response = Notched(view.read().by_frequency, ()).cells.response
+    response = Notched(span.reading.by_frequency, ()).cells.response
     simulator = WitnessedSimulator(
         Scenario(seed, omega=1e-4), roster, Surroundings(schumann=0, local_field=3, sensor_noise=1)
     )

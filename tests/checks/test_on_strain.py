@@ -18,7 +18,7 @@ from tests.support import GPS, assert_same_estimates, write_strain
 
 @pytest.fixture(scope="module")
 def clean():
-    return [study.rank(view.running.sums)[0] for view in study.watch(contaminated(Scenario(seed=11), 31))]
+    return [study.rank(span.running.sums)[0] for span in study.watch(contaminated(Scenario(seed=11), 31))]
 
 
 @pytest.mark.parametrize("teeth", [Teeth(), Teeth(0.9999862, 0.2503172, 1.0), Teeth(0.5, 0.1)], ids=str)
@@ -37,9 +37,9 @@ def test_steady_shared_noise_is_flagged_before_six_sigma(clean, correlation):
 
 def test_a_clock_error_of_two_milliseconds_fails_phase_alone():
     blocks = contaminated(Scenario(seed=3, omega=30 * drawn.sigma(10)), 10, late_samples=2)
-    view = run_blocks(blocks).snapshot.baselines["H1L1"]
-    assert study.failing(view) == {"phase"}
-    assert any("ms later than H1" in check.summary for check in view.verdict.checks)
+    span = run_blocks(blocks).snapshot.span("H1L1")
+    assert study.failing(span) == {"phase"}
+    assert any("ms later than H1" in check.summary for check in span.checks)
 
 
 @pytest.mark.parametrize("alpha", [0, 3])

@@ -90,7 +90,7 @@ def test_numbers_are_fresh_and_a_stretch_loses_little(offset):
         for block in blocks(70, 1):
             if block.end > start:
                 recorder.ingest(block.between(start, block.end))
-            running = recorder.snapshot.baselines["H1L1"].running
+            running = recorder.snapshot.span("H1L1").running
             if block.detector == "L1" and block.end >= start + 16 * TICKS:
                 assert block.end / TICKS - running.live_until < 6
                 assert (block.end - start) / TICKS - running.live_seconds < 12

@@ -10,7 +10,6 @@ import sgwmon
 from benchmarks.harness import simulate
 from sgwmon.cli.main import main
 from sgwmon.publishing.export import export, spectra
-from sgwmon.results.excerpt import excerpts
 from sgwmon.simulation.scenario import Scenario, SharedNoise
 from tests.publishing.conftest import MINUTES, OMEGA, START, TEETH, get
 from tests.support import write_strain
@@ -82,7 +81,7 @@ def test_bins_are_independent_and_their_errors_true(clean, statistic):
 @pytest.mark.parametrize(("alpha", "omega"), [(-1, 2e-5), (1.5, 6e-6), (4, 5e-7)])
 def test_an_injected_background_comes_back(alpha, omega):
     snapshot = simulate(Scenario(seed=round(10 + alpha), omega=omega, alpha=alpha), 10).snapshot
-    (spectrum,) = spectra(excerpts(snapshot, ["H1L1"]), "rank", {})
+    (spectrum,) = spectra(snapshot.spans(["H1L1"]), "rank", {})
     fit = sgwmon.fit((spectrum.frequency, spectrum.omega, spectrum.sigma), alpha=alpha)
     found = fit.estimate(alpha)
     assert found.snr > 10
@@ -93,7 +92,7 @@ def test_an_injected_background_comes_back(alpha, omega):
 
 def test_a_band_of_shared_noise_shows_at_its_true_frequency():
     snapshot = simulate(Scenario(seed=3, shared_noise=SharedNoise(0.3, 84, 90)), 5).snapshot
-    spectrum = export(excerpts(snapshot, ["H1L1"]), "rank", {}).spectrum
+    spectrum = export(snapshot.spans(["H1L1"]), "rank", {}).spectrum
     hertz = spectrum.frequency.astype(int)
     snr = np.bincount(hertz, spectrum.omega / spectrum.sigma) / np.sqrt(32)
     assert np.flatnonzero(np.abs(snr) > 4.5).tolist() == list(range(84, 90))
@@ -148,10 +147,10 @@ def test_spans_combine_unless_they_overlap(clean, tmp_path):
 def test_a_span_is_checked_on_its_own():
     noise = SharedNoise(0.12, 20, 60, start=600)
     snapshot = simulate(Scenario(gps=START, seed=4, omega=2e-6, shared_noise=noise), 13).snapshot
-    (early,), (late,) = (excerpts(snapshot, ["H1L1"], *span) for span in ((0, START + 600), (START + 600, 2**32)))
+    (early,), (late,) = (snapshot.spans(["H1L1"], *span) for span in ((0, START + 600), (START + 600, 2**32)))
     verdicts = [{each.name: each.passed for each in part.checks if each.span == "span"} for part in (early, late)]
     assert (verdicts[0]["sign"], verdicts[1]["sign"]) == (True, False)
-    assert any("check of sign" in doubt for doubt in late.share.doubts)
+    assert any("check of sign" in doubt for doubt in late.doubts)
 
 
 def test_every_baseline_and_their_combination(network):

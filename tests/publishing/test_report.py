@@ -14,7 +14,6 @@ from benchmarks.harness import simulate
 from benchmarks.statistics.witnesses import magnetic_roster, monitor
 from sgwmon.publishing import review
 from sgwmon.publishing.export import export
-from sgwmon.results.excerpt import excerpts
 from sgwmon.simulation.scenario import ClockError, Scenario
 from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator
 from tests.publishing.conftest import START, get
@@ -90,7 +89,7 @@ def test_the_plots_of_a_clean_span_show_what_they_should(clean):
 
 def test_a_late_clock_moves_the_peak_to_its_lag():
     scenario = Scenario(seed=5, omega=5e-5, faults=(ClockError(0.02, detectors=("L1",)),))
-    lags = review.lag_curve(export(excerpts(simulate(scenario, 3).snapshot, ["H1L1"]), "rank", {}).bins)
+    lags = review.lag_curve(export(simulate(scenario, 3).snapshot.spans(["H1L1"]), "rank", {}).bins)
     assert lags.lag[np.argmax(lags.omega)] == pytest.approx(0.02, abs=0.0015)
 
 

@@ -50,14 +50,14 @@ def test_a_later_second_detector_shows_at_a_positive_lag():
 
 
 def test_omega_is_flat_in_frequency(snapshot):
-    found = frequency.omega_spectrum(snapshot, "H1L1", "rank")
+    found = frequency.omega_spectrum(snapshot.span("H1L1"), "rank")
     assert within(found.omega, OMEGA, 4 * np.array(found.sigma))
     assert found.frequency[0] == 20.5
     assert 20 < found.frequency[np.argmin(found.sigma)] < 40
 
 
 def test_coherence_and_the_line_search_name_the_shared_line(snapshot):
-    coherence = frequency.coherence(snapshot, "H1L1")
+    coherence = frequency.coherence(snapshot.span("H1L1"))
     assert coherence.frequency[np.argmax(coherence.coherence)] == pytest.approx(41.3, abs=1 / 32)
     found = diagnostics.lines(snapshot, "H1L1")
     assert [round(line.frequency, 1) for line in found.shared] == [41.3]

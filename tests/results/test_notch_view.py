@@ -11,7 +11,7 @@ from sgwmon.correlation import fine
 from sgwmon.correlation.estimates import estimates
 from sgwmon.ledger.cuts import ListedNotch
 from sgwmon.results import frequency
-from sgwmon.results.history import History
+from sgwmon.results.history import thinned
 from sgwmon.simulation.scenario import InjectedLine, Scenario
 from tests.support import GPS, assert_same, blocks, ingest, recording
 
@@ -48,7 +48,7 @@ def test_a_notch_reaches_the_past_and_the_future_outlasts_a_restart_and_can_be_t
     _, early, plain, listed = runs
     assert abs(plain.estimate("rank").omega - listed.estimate("rank").omega) > 2 * listed.estimate("rank").sigma
     with recording(state) as recorder:
-        tried = History(recorder.database, recorder.snapshot).estimate(["H1L1"], BANDS)
+        tried = recorder.snapshot.span("H1L1").trying(BANDS)
         assert (tried.suspect, early.suspect, recorder.snapshot.notches.bands) == (False, True, ())
         first = recorder.add_notches(NOTCHES, "a comb")
         assert_close(recorder.snapshot.status().combined.estimates, tried.estimates)
@@ -61,7 +61,8 @@ def test_a_notch_reaches_the_past_and_the_future_outlasts_a_restart_and_can_be_t
         assert (status.run, status.suspect) == (1, False)
         assert status.baselines[0].live_seconds == listed.baselines[0].live_seconds
         assert_close(status.combined.estimates, listed.combined.estimates)
-        assert "keeps those" in History(recorder.database, recorder.snapshot).note(["H1L1"])
+        history, shown = thinned(recorder.snapshot.spans(), "rank", 0, 8, 500), status.estimate("rank")
+        assert (history.running_omega[-1], history.running_sigma[-1]) == pytest.approx((shown.omega, shown.sigma))
         recorder.undo_notches(second.number)
         assert_close(recorder.snapshot.status().combined.estimates, plain.combined.estimates)
         assert recorder.snapshot.status().suspect
@@ -83,11 +84,11 @@ def test_time_that_an_exclusion_cuts_is_left_out_and_said_so(state):
     # The first piece is the six minutes up to a multiple of 600 s.
     with recording(state) as recorder:
         whole = recorder.snapshot.status().baselines[0].live_seconds
-        later = History(recorder.database, recorder.snapshot, GPS + 360).estimate(["H1L1"], BANDS)
+        later = recorder.snapshot.span("H1L1", GPS + 360).trying(BANDS)
         recorder.exclude(GPS + 60, GPS + 120, None, "a lorry")
-        spectrum = frequency.omega_spectrum(recorder.snapshot, "H1L1", "rank")
-        assert spectrum.live_seconds == later.live_seconds == whole - 356
-        assert spectrum.omega == frequency.omega_spectrum(recorder.snapshot, "H1L1", "rank", GPS + 360).omega
+        spectrum = frequency.omega_spectrum(recorder.snapshot.span("H1L1"), "rank")
+        assert spectrum.live_seconds == later.running.live_seconds == whole - 356
+        assert spectrum.omega == frequency.omega_spectrum(recorder.snapshot.span("H1L1", GPS + 360), "rank").omega
         assert spectrum.note.startswith("296 s")
         assert recorder.snapshot.status().baselines[0].live_seconds == whole - 60
         recorder.add_notches(NOTCHES, "a comb")

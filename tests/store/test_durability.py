@@ -19,7 +19,6 @@ from benchmarks.faults import damage
 from sgwmon.core.block import TICKS, Flags
 from sgwmon.errors import SgwmonError
 from sgwmon.ledger.cuts import ListedNotch
-from sgwmon.results.history import History
 from sgwmon.store import integrity, records
 from sgwmon.store.intervals import RECORD
 from tests.support import GPS, GROWING, assert_same, blocks, contents, ingest, recording, refusals
@@ -195,7 +194,7 @@ def test_exclusions_are_stored_apply_to_later_minutes_and_can_be_undone(state):
         expected = ingest(plain, blocks(260, 20))
         assert_same(recorder.snapshot.status(), status)
         assert (status.baselines[0].live_seconds, status.baselines[0].excluded_seconds) == (132, 120)
-        intervals = History(plain.database, plain.snapshot).intervals("H1L1")
+        intervals = (each for table in plain.snapshot.span("H1L1").minutes() for each in table)
         sums = np.sum([each.sums for each in intervals if each.gps - GPS not in (60, 120)], axis=0)
         assert status.estimate().omega == pytest.approx(sums[0, 0, 0] / sums[1, 0, 0], rel=1e-4)
         recorder.undo_exclusion(span.id)

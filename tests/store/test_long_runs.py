@@ -41,8 +41,8 @@ def long_run(tmp_path_factory):
             sizes.append((folder / DATABASE).stat().st_size)
             if hour % 6 == 5:
                 snapshot = snapshot_of(ledger, snapshot)
-                verdict = snapshot.baselines["H1L1"].verdict
-    return folder, sizes, verdict
+                judgement = snapshot.span("H1L1").judgement
+    return folder, sizes, judgement
 
 
 def test_a_day_takes_under_25_megabytes(long_run):
@@ -58,20 +58,20 @@ def test_days_hours_and_minutes_add_up_alike(long_run):
         past = recorder.snapshot.baselines["H1L1"].past
         assert [each.end - each.start for each in past.chunks(0, past.end)] == [DAY] * 2 + [HOUR] * 10 + [SLOT] * 12
         for start, end, hours in ((0, past.end, HOURS), (START + 5 * HOUR, START + 49 * HOUR, 44)):
-            reading = past.read(start, end, ())
+            reading = past.read(start, end)
             assert reading.spectrum_seconds == reading.running.live_seconds == hours * HOUR
             (signal, *rest), (expected, *others) = Notched(reading.by_frequency, ()).sums, reading.running.sums
             assert np.abs((signal - expected) / np.sqrt(rest[1])).max() < 0.001
             assert np.array(rest) == pytest.approx(np.array(others), rel=1e-4)
-        cut = past.read(START + 600, START + 3 * HOUR, ((30, 31),)).running
+        cut = recorder.snapshot.span("H1L1", START + 600, START + 3 * HOUR).trying([(30, 31)]).running
         assert (cut.live_seconds, cut.unnotched_seconds) == (2 * HOUR, HOUR - 600)
 
 
 def test_a_restart_gives_the_same_checks_and_each_span_sees_its_own_time(long_run):
     with browsing(long_run[0]) as recorder:
-        verdict = recorder.snapshot.baselines["H1L1"].verdict
-    assert verdict.checks == long_run[2].checks
-    assert all(check.passed for check in verdict.checks if check.span != "total")
+        judgement = recorder.snapshot.span("H1L1").judgement
+    assert judgement.checks == long_run[2].checks
+    assert all(check.passed for check in judgement.checks if check.span != "total")
 
 
 def test_a_damaged_hour_is_reported_and_neither_passes_nor_takes_the_status_down(long_run, tmp_path):
@@ -86,7 +86,7 @@ def test_a_damaged_hour_is_reported_and_neither_passes_nor_takes_the_status_down
         assert baseline.live_seconds == HOURS * HOUR
         assert {(check.passed, "fail their checksum" in check.summary) for check in baseline.checks} == {(None, True)}
         with pytest.raises(SgwmonError, match="is damaged"):
-            recorder.snapshot.baselines["H1L1"].read(tried=((30, 31),))
+            _ = recorder.snapshot.span("H1L1").trying([(30, 31)]).running
         recorder.exclude(START + 50 * HOUR, START + 51 * HOUR, None, "damaged")
         assert all(check.passed is not None for check in recorder.snapshot.status().baselines[0].checks)
 
@@ -102,7 +102,7 @@ def test_a_flag_holds_until_well_under_the_level_that_set_it():
         for _, minute in ledger.unsaved.intervals[-10:]:
             minute.sums[0] += change / 10
         account.running.sums[0] += change
-        checks = snapshot_of(ledger).baselines["H1L1"].verdict.checks
+        checks = snapshot_of(ledger).span("H1L1").judgement.checks
         (check,) = (each for each in checks if (each.name, each.span) == ("sign", "total"))
         assert (check.significance >= FAILS_AT["total"]) == (snr == -5.2)
         seen.append(check.passed)

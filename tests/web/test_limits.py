@@ -11,7 +11,7 @@ import pytest
 from benchmarks.programs import wait_for
 from sgwmon.errors import UsageError
 from sgwmon.live.service import listen
-from sgwmon.results import history
+from sgwmon.results import history, span
 from sgwmon.settings.table import Settings
 from sgwmon.web import limits
 from sgwmon.web.app import create_app
@@ -19,12 +19,12 @@ from tests.support import GPS, blocks, ingest, recording
 
 
 def test_too_long_a_span_is_refused(monkeypatch):
-    monkeypatch.setattr(history, "MOST_INTERVALS", 2)
+    monkeypatch.setattr(span, "MOST_INTERVALS", 2)
     with recording() as recorder:
         ingest(recorder, blocks(300))
-        history.History(recorder.database, recorder.snapshot, GPS, GPS + 120).check_size(["H1L1"])
+        recorder.snapshot.span("H1L1", GPS, GPS + 120).check_size()
         with pytest.raises(UsageError, match="more than 2 intervals"):
-            history.History(recorder.database, recorder.snapshot).check_size(["H1L1"])
+            recorder.snapshot.span("H1L1").check_size()
 
 
 def test_large_bodies_and_too_many_connections_are_refused_and_a_stop_does_not_wait(browse, stack):
@@ -51,9 +51,9 @@ def test_large_bodies_and_too_many_connections_are_refused_and_a_stop_does_not_w
 @pytest.mark.parametrize("route", ["estimate", "history", "intervals", "intervals.csv"])
 def test_a_crowd_of_slow_queries_is_thinned_and_the_status_is_still_served(monkeypatch, route):
     done = threading.Event()
-    for name in ("estimate", "thinned", "intervals", "tables"):
-        read = getattr(history.History, name)
-        monkeypatch.setattr(history.History, name, lambda *arguments, read=read: done.wait() and read(*arguments))
+    for owner, name in ((history, "estimate"), (history, "thinned"), (span.Span, "minutes")):
+        read = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *arguments, read=read: done.wait() and read(*arguments))
     monkeypatch.setattr(limits, "LONGEST_WAIT", 0.2)
 
     async def ask(app):

@@ -57,7 +57,10 @@ def test_a_proposal_is_tried_accepted_and_taken_back(combed):
     listed = get(combed, "notches")
     assert [(each["reason"], each["count"]) for each in listed["actions"]] == [("the comb", len(proposal))]
     assert {(each["reason"], each["number"]) for each in listed["notches"]} == {(proposal[0]["reason"], 1)}
-    assert all("notches have changed" in get(combed, route)["note"] for route in ("history", "intervals"))
+    assert "notches have changed" in get(combed, "intervals")["note"]
+    assert get(combed, "history")["running_omega"][-1] == pytest.approx(
+        get(combed, "estimate")["estimates"][0]["omega"], rel=1e-6, abs=0
+    )
 
     for _ in range(2):  # a repeat changes nothing
         assert combed.delete(f"/api/v1/notches/{done.json()['number']}", headers=AUTHORIZED).status_code == 200

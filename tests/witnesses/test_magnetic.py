@@ -77,7 +77,7 @@ def test_without_a_coupling_the_field_is_shown_and_the_budget_is_null(watched):
     snapshot = watched.recorder.snapshot
     uncoupled = type(snapshot.witnesses)(snapshot.witnesses.records, replace(story.ROSTER, couplings={}))
     snapshot = replace(snapshot, witnesses=uncoupled)
-    document, status = magnetic(snapshot, "H1L1", "rank"), snapshot.status()
+    document, status = magnetic(snapshot.span("H1L1"), "rank"), snapshot.status()
     assert (document.estimates, document.omega, status.baselines[0].magnetic) == (None, [], [])
     assert (check_of(status).passed, "--coupling H1" in check_of(status).summary) == (None, True)
     (field,) = document.pairs
@@ -88,15 +88,17 @@ def test_without_a_coupling_the_field_is_shown_and_the_budget_is_null(watched):
 
 def test_by_frequency_it_adds_up_to_the_whole_and_hours_can_be_taken_alone(watched):
     snapshot, hour = watched.recorder.snapshot, story.GPS + 720
-    whole, spectrum = magnetic(snapshot, "H1L1", "rank"), omega_spectrum(snapshot, "H1L1", "rank")
+    whole, spectrum = magnetic(snapshot.span("H1L1"), "rank"), omega_spectrum(snapshot.span("H1L1"), "rank")
     weights = dict(zip(spectrum.frequency, np.array(spectrum.sigma) ** -2.0, strict=True))
     mean = np.average(whole.omega, weights=[weights[each] for each in whole.frequency])
     assert mean == pytest.approx(budget_of(whole.estimates).omega, rel=0.05, abs=0)
-    first, second = (magnetic(snapshot, "H1L1", "rank", *span) for span in ((story.GPS, hour), (hour, hour + 3600)))
+    first, second = (
+        magnetic(snapshot.span("H1L1", *span), "rank") for span in ((story.GPS, hour), (hour, hour + 3600))
+    )
     assert (first.live_seconds, second.live_seconds, first.coverage, second.coverage) == (716, 120, 1, 1)
     parts = [budget_of(each.estimates).omega for each in (first, second)]
     assert np.average(parts, weights=[716, 120]) == pytest.approx(budget_of(whole.estimates).omega, rel=0.02, abs=0)
-    cut = magnetic(snapshot, "H1L1", "rank", hour - 120)
+    cut = magnetic(snapshot.span("H1L1", hour - 120), "rank")
     assert (cut.coverage, cut.estimates) == (0.5, second.estimates)
 
 
@@ -110,7 +112,7 @@ def test_notches_and_exclusions_apply_to_it_and_can_be_taken_back(watched):
     recorder.undo_notches(action.number)
     span = recorder.exclude(story.GPS + 100, story.GPS + 110, None, "a storm")
     excluded = recorder.snapshot.status().baselines[0]
-    assert excluded.magnetic == magnetic(recorder.snapshot, "H1L1", "rank", story.GPS + 720).estimates
+    assert excluded.magnetic == magnetic(recorder.snapshot.span("H1L1", story.GPS + 720), "rank").estimates
     assert excluded.magnetic_coverage == pytest.approx(120 / 776, abs=1e-3)
     recorder.undo_exclusion(span.id)
     assert recorder.snapshot.status().baselines[0].magnetic == before.baselines[0].magnetic
@@ -156,9 +158,9 @@ def test_settled_hours_and_whole_days_give_what_a_fresh_reading_gives(monkeypatc
         for day in range(5):
             scenario = Scenario(seed=day, gps=Scenario().gps + day * 86400)
             status = watching.feed(WitnessedSimulator(scenario, roster).all_blocks(128, 8))
-        view, records = watching.recorder.snapshot.baselines["H1L1"], watching.recorder.snapshot.witnesses.records
+        span, records = watching.recorder.snapshot.span("H1L1"), watching.recorder.snapshot.witnesses.records
         monkeypatch.setattr(reading, "_UNSETTLED_HOURS", 100)
-        fresh = type(watching.recorder.snapshot.witnesses)(records, roster).budget(view)
+        fresh = type(watching.recorder.snapshot.witnesses)(records, roster).budget(span)
     (shift,) = fresh.shifts().values()
     assert budget_of(status.baselines[0].magnetic).omega == pytest.approx(shift.omega[1, 0], rel=1e-5, abs=0)
     assert status.baselines[0].magnetic_coverage > 0.9

@@ -1,5 +1,6 @@
 """An alert, and the settings that decide when one fires."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 from sgwmon.conditioning.grid import INTERVAL
@@ -22,6 +23,7 @@ class Thresholds:
     false_alarms_per_day: float = 1 / 30
     line_growth: float = 2.0
     smallest_line: float = 0.01
+    largest_background: float = 1e-8
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,16 @@ class Alert:
     summary: str
     causes: list[Cause] = field(default_factory=list)
     """The witnesses that see it, best first. They are added when it is shown, and are not stored."""
+    severity: str = "page"
+    """Or "notice", if it can wait until morning."""
+    onset_gps: float | None = None
+    """When the noise began. None in an alert that an older sgwmon stored."""
+
+    @property
+    def noise_span(self) -> tuple[float, float]:
+        """The time that surely holds the noise: an alert fires after its start, and lasts beyond its end."""
+        end = math.inf if self.until_gps is None else max(self.since_gps, self.until_gps - 11 * INTERVAL)
+        return self.since_gps - 2 * INTERVAL, end
 
     def resolved(self, gps: float, accepted: bool = False) -> "Alert":
         return replace(self, state="resolved", until_gps=float(gps), accepted=accepted)

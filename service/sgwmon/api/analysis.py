@@ -5,7 +5,7 @@ from contextlib import closing
 from typing import Any
 
 from sgwmon.alerts.alert import Thresholds
-from sgwmon.batch.analysis import analyse, whole_status
+from sgwmon.batch.analysis import analyse
 from sgwmon.batch.job import Job
 from sgwmon.engine.engine import Analysis
 from sgwmon.errors import SgwmonError
@@ -64,4 +64,4 @@ def analyze(
         raise SgwmonError("a correlation needs the strain of at least two detectors")
     with closing(Database(None)) as database:
         job = Job.of(catalog, Analysis(tuple(catalog.parts), shift, bands))
-        return whole_status(database, analyse(job, Thresholds(), database, "arrays"))
+        return analyse(job, Thresholds(), database, "arrays").status(whole=True)

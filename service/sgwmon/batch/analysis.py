@@ -17,9 +17,7 @@ from sgwmon.errors import SgwmonError
 from sgwmon.ledger.cuts import check_leaves_a_band
 from sgwmon.ledger.ledger import Ledger
 from sgwmon.results import amendments
-from sgwmon.results.history import History
 from sgwmon.results.snapshot import Snapshot
-from sgwmon.results.status import Status
 from sgwmon.store.database import Database, Run, RunSettings
 
 _SAVE_EVERY = 20  # intervals
@@ -90,7 +88,3 @@ def analyse(
     for sentence in explain(snapshot.tallies):
         logger.warning("%s", sentence)
     return snapshot
-
-
-def whole_status(database: Database, snapshot: Snapshot) -> Status:
-    return snapshot.status(intervals=History(database, snapshot).intervals)

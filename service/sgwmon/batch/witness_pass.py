@@ -5,7 +5,7 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -84,7 +84,7 @@ class WitnessJob:
                         file.put(progress, stretch.start, b"")
                     release_freed_memory()
                     reached(stretch.end)
-        return replace(snapshot, witnesses=Witnesses(sums, self.roster))
+        return snapshot.with_witnesses(Witnesses(sums, self.roster))
 
     @property
     def _sites(self) -> list[str]:
@@ -160,7 +160,7 @@ def witness_pass(paths: Sequence[Path], settings: Settings, job: Job) -> Iterato
             return witnesses.run(sums, snapshot, mapper)
         except SgwmonError as error:
             logger.error("the witnesses cover only part of the run: %s", error)
-            return replace(snapshot, witnesses=Witnesses(sums, roster))
+            return snapshot.with_witnesses(Witnesses(sums, roster))
 
     with closing(open_or_stand_in(settings.state_dir)) as file:
         yield add

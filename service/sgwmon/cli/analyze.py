@@ -1,6 +1,7 @@
 """`sgwmon analyze`"""
 
 import json
+import math
 import os
 import sys
 from argparse import Namespace
@@ -11,19 +12,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sgwmon.batch.analysis import Runner, analyse, run_serially, whole_status
+from sgwmon.batch.analysis import Runner, analyse, run_serially
 from sgwmon.batch.job import Job
 from sgwmon.cli.inputs import chosen_catalog, notch_reasons
 from sgwmon.cli.tables import render_table
 from sgwmon.core import names
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.ledger.cuts import ListedNotch, as_pygwb_text
-from sgwmon.publishing.provenance import Provenance
-from sgwmon.results.excerpt import excerpts
+from sgwmon.publishing.provenance import Provenance, Share
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.settings import derived
 from sgwmon.settings.table import SPECS, Settings
-from sgwmon.store.database import Database
 from sgwmon.store.folder import open_store
 
 _NOT_IN_THE_RESULT = ("workers", "scheduler", "state_dir", "gwosc_cache", "gwosc_cache_gb")
@@ -34,7 +33,7 @@ def _plain(value: Any) -> Any:
     """As JSON can hold it."""
     if isinstance(value, tuple | list):
         return [_plain(each) for each in value]
-    return value if value is None or isinstance(value, int | float | str) else str(value)
+    return value if value is None or (isinstance(value, int | float | str) and value != math.inf) else str(value)
 
 
 def _given(arguments: Namespace, settings: Settings) -> dict[str, Any]:
@@ -63,9 +62,9 @@ def check_baseline(arguments: Namespace, detectors: Sequence[str]) -> None:
         raise UsageError(f"--baseline: the strain has only {', '.join(names.baselines(detectors))}")
 
 
-def write_outputs(arguments: Namespace, settings: Settings, database: Database, snapshot: Snapshot) -> Provenance:
+def write_outputs(arguments: Namespace, settings: Settings, snapshot: Snapshot) -> Provenance:
     """Writes those that were asked for, and returns the whole run's record."""
-    everything, given = excerpts(snapshot, list(snapshot.baselines)), _given(arguments, settings)
+    everything, given = snapshot.spans(), _given(arguments, settings)
     if arguments.export:
         from sgwmon.publishing.export import export
 
@@ -74,9 +73,9 @@ def write_outputs(arguments: Namespace, settings: Settings, database: Database, 
     if arguments.report:
         from sgwmon.publishing.report import ReportChoices, render_report
 
-        page = render_report(database, everything, ReportChoices(arguments.statistic, arguments.calibration, given))
+        page = render_report(everything, ReportChoices(arguments.statistic, arguments.calibration, given))
         _write(arguments.report, "report", page.encode())
-    return Provenance.of(snapshot, {each.name: each.share for each in everything}, given)
+    return Provenance.of(snapshot, {each.name: Share.of(each) for each in everything}, given)
 
 
 def _runner(settings: Settings) -> Runner:
@@ -104,7 +103,7 @@ def _check_writable(path: Path | None, what: str) -> None:
 
 
 def _write_notches(path: Path, snapshot: Snapshot) -> None:
-    proposed = [each for view in snapshot.baselines.values() for each in view.verdict.proposed_notches]
+    proposed = [each for span in snapshot.spans() for each in span.judgement.proposed_notches]
     notches = [*snapshot.notches.in_force, *(ListedNotch(each.f_low, each.f_high, each.reason) for each in proposed)]
     try:
         path.write_text(as_pygwb_text(dict.fromkeys(notches)), encoding="utf-8")
@@ -132,10 +131,10 @@ def run(arguments: Namespace, settings: Settings) -> None:
         snapshot = with_witnesses(analyse(job, thresholds, store.database, source, runner, notches))
         if arguments.write_notches:
             _write_notches(arguments.write_notches, snapshot)
-        provenance = write_outputs(arguments, settings, store.database, snapshot)
+        provenance = write_outputs(arguments, settings, snapshot)
         if arguments.json:
             # The documents are plain records, and `vars` spares a deep copy of every interval.
-            document = vars(whole_status(store.database, snapshot)) | {"provenance": provenance}
+            document = vars(snapshot.status(whole=True)) | {"provenance": provenance}
             sys.stdout.write(json.dumps(document, default=vars, allow_nan=False) + "\n")
         else:
             print(render_table(replace(snapshot.status(), alerts=snapshot.shown_alerts)))

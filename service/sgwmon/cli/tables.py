@@ -42,11 +42,14 @@ def warnings(status: Status) -> list[str]:
     notes = ["SIMULATED strain."] if status.simulated else []
     if status.time_shift:
         notes.append(f"TIME-SHIFTED by {status.time_shift} s: a null test, not a measurement.")
-    for name in dict.fromkeys(alert.baseline for alert in status.alerts if alert.kind == "broadband"):
-        notes.append(f"Ω of {name} is SUSPECT: it includes time with shared broadband noise.")
+    notes.append(f"Verdict: {status.verdict.name.replace('_', ' ').upper()}. {status.verdict.summary}")
     for baseline in status.baselines:
         if failing := dict.fromkeys(check.name for check in baseline.checks if check.passed is False):
             notes.append(f"Ω of {baseline.name} is SUSPECT: it fails the check of {' and '.join(failing)}.")
+        elif baseline.suspect:
+            notes.append(f"Ω of {baseline.name} is SUSPECT. {baseline.doubts[0]}")
+        if baseline.excess:
+            notes.append(f"{baseline.name} has an EXCESS. {baseline.excess.summary}")
         if baseline.note:
             notes.append(f"{baseline.name}: {baseline.note}")
     return notes

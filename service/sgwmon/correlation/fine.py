@@ -157,6 +157,12 @@ class Notched:
             np.repeat(bare.variance, _BINS_PER_CELL, axis=-1) * _shares(bare.rank_variance) * kept**2,
         )
 
+    def applied(self) -> FineSums:
+        """As if they had been made with these notches, so that they add to sums of other times."""
+        bare, kept, cells = self.bare, self.mask, self.cells
+        by_bin = bare.signal * kept, bare.imaginary * kept, bare.rank_response * kept, bare.rank_variance * kept**2
+        return FineSums(*by_bin, cells.response.astype(np.float32), cells.variance.astype(np.float32), bare.coherence)
+
     @property
     def sums(self) -> np.ndarray:
         """S, R and V over all frequencies, indexed [sum, statistic, α]."""

@@ -40,16 +40,16 @@ class OpenChunk(ChunkTimes):
         return SpectrumChunk(self.start, self.end, self.live_seconds, self.sums.shortened())
 
 
-def _may_join(start: int, later: int, length: int, cuts: Sequence[int]) -> bool:
-    return start // length == later // length and not any(start < cut <= later for cut in cuts)
+def _may_join(start: int, later: int, length: int, edges: Sequence[int]) -> bool:
+    return start // length == later // length and not any(start < edge <= later for edge in edges)
 
 
 def gather(
-    open_chunk: OpenChunk | None, minute: Interval, sums: RawSums, cuts: Sequence[int] = ()
+    open_chunk: OpenChunk | None, minute: Interval, sums: RawSums, edges: Sequence[int] = ()
 ) -> tuple[SpectrumChunk | None, OpenChunk]:
-    """The chunk that this minute closes, if any, and the one that holds it. No chunk grows across one of `cuts`."""
+    """The chunk that this minute closes, if any, and the one that holds it. No chunk grows across one of `edges`."""
     end = minute.gps + INTERVAL
-    if open_chunk and _may_join(open_chunk.start, minute.gps, SLOT, cuts):
+    if open_chunk and _may_join(open_chunk.start, minute.gps, SLOT, edges):
         return None, OpenChunk(
             open_chunk.start, end, open_chunk.live_seconds + minute.live_seconds, open_chunk.sums + sums
         )
@@ -61,10 +61,10 @@ def recent_from(gps: int) -> int:
     return round_down(gps, HOUR) - HOUR
 
 
-def into_hours(chunks: Iterable[SpectrumChunk], cuts: Sequence[int]) -> list[SpectrumChunk]:
+def into_hours(chunks: Iterable[SpectrumChunk], edges: Sequence[int]) -> list[SpectrumChunk]:
     hours: list[SpectrumChunk] = []
     for chunk in chunks:
-        if hours and _may_join(hours[-1].start, chunk.end - INTERVAL, HOUR, cuts):
+        if hours and _may_join(hours[-1].start, chunk.end - INTERVAL, HOUR, edges):
             hours[-1] += chunk
         else:
             hours.append(chunk)

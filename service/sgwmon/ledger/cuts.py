@@ -1,16 +1,23 @@
-"""What a run leaves out of its sums when they are read: exclusions and notches."""
+"""What a run leaves out of its sums when they are read.
+
+A cut is a band times a stretch of time. An exclusion takes every band, and a notch all time unless it has dates.
+"""
 
 import hashlib
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from sgwmon.conditioning.grid import BAND, INTERVAL
+from sgwmon.core.timescale import LATEST_GPS
 from sgwmon.correlation.notches import Notch, leaves_a_band
 from sgwmon.errors import UsageError
+from sgwmon.ledger.chunks import HOUR
 
 
 @dataclass(frozen=True)
@@ -24,28 +31,12 @@ class Exclusion:
     created_gps: float
     undone_gps: float | None = None
 
-    def touches(self, baseline: str, start: np.ndarray | int, end: np.ndarray | int) -> np.ndarray | bool:
-        """For one GPS span, or for each of many."""
-        return (end > self.start) & (start < self.end) & self.applies_to(baseline)
-
     def applies_to(self, baseline: str) -> bool:
         return self.undone_gps is None and self.baseline in (None, baseline)
 
-
-def excluded(exclusions: tuple[Exclusion, ...], baseline: str, gps: np.ndarray | int) -> np.ndarray:
-    """Which of the intervals that start at these times are touched."""
-    times = np.asarray(gps)
-    found = np.zeros(times.shape, bool)
-    for span in exclusions:
-        found |= span.touches(baseline, times, times + INTERVAL)
-    return found
-
-
-def edges(exclusions: tuple[Exclusion, ...], baseline: str) -> list[int]:
-    """The starts of the minutes at which time becomes excluded, or counts again."""
-    spans = np.clip([(each.start, each.end) for each in exclusions if each.applies_to(baseline)], 0, 2**40)
-    starts, ends = spans.reshape(-1, 2).T / INTERVAL
-    return (np.concatenate([np.floor(starts), np.ceil(ends)]).astype(int) * INTERVAL).tolist()
+    @property
+    def cut(self) -> "Cut":
+        return Cut.of(self.start, self.end)
 
 
 MOST_NOTCHES = 5000
@@ -59,6 +50,16 @@ class ListedNotch:
     f_low: float
     f_high: float
     reason: str
+    start: float | None = None
+    end: float | None = None
+
+    @property
+    def is_dated(self) -> bool:
+        return self.start is not None or self.end is not None
+
+    @property
+    def cut(self) -> "Cut":
+        return Cut.of(self.start or 0, LATEST_GPS if self.end is None else self.end, (self.f_low, self.f_high))
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,77 @@ class NotchList:
 
     @cached_property
     def bands(self) -> tuple[Notch, ...]:
-        return in_order((notch.f_low, notch.f_high) for notch in self.in_force)
+        """Of those without dates, which are also the engine's."""
+        return in_order((notch.f_low, notch.f_high) for notch in self.in_force if not notch.is_dated)
+
+    @cached_property
+    def dated(self) -> tuple["Cut", ...]:
+        return tuple(notch.cut for notch in self.in_force if notch.is_dated)
+
+
+class Cut(NamedTuple):
+    start: int
+    end: int
+    band: Notch | None
+    """None for every band."""
+
+    @classmethod
+    def of(cls, start: float, end: float, band: Notch | None = None) -> "Cut":
+        """Rounded outward to what is stored: minutes, or for a band, the hours of the sums by frequency."""
+        grid = INTERVAL if band is None else HOUR
+        return cls(math.floor(start / grid) * grid, math.ceil(min(end, LATEST_GPS) / grid) * grid, band)
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """All that one baseline leaves out."""
+
+    notches: tuple[Notch, ...] = ()
+    """For all time."""
+    timed: tuple[Cut, ...] = ()
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for equal cuts, and quick to compare."""
+        return digest(self.notches), frozenset(self.timed)
+
+    @cached_property
+    def excluded(self) -> tuple[Cut, ...]:
+        return tuple(cut for cut in self.timed if cut.band is None)
+
+    @cached_property
+    def dated(self) -> dict[tuple[int, int], tuple[Notch, ...]]:
+        """The dated notches by their start and end. A comb's teeth share theirs."""
+        grouped: dict[tuple[int, int], list[Notch]] = {}
+        for start, end, band in self.timed:
+            if band is not None:
+                grouped.setdefault((start, end), []).append(band)
+        return {dates: tuple(bands) for dates, bands in grouped.items()}
+
+    @property
+    def edges(self) -> set[int]:
+        """The times at which what is left out changes."""
+        return {gps for cut in self.timed for gps in (cut.start, cut.end)}
+
+    def plus(self, notches: Iterable[Notch] = (), timed: Iterable[Cut] = ()) -> "Cuts":
+        return Cuts(in_order([*self.notches, *notches]), (*self.timed, *timed))
+
+    def excludes(self, gps: np.ndarray | int) -> np.ndarray:
+        """For each minute that starts at these times."""
+        times = np.asarray(gps)
+        found = np.zeros(times.shape, bool)
+        for start, end, _ in self.excluded:
+            found |= (start <= times) & (times < end)
+        return found
+
+    def touch(self, start: float, end: float) -> bool:
+        """Whether any time from `start` to `end` is excluded."""
+        return any(cut.start < end and start < cut.end for cut in self.excluded)
+
+    def dated_over(self, start: float, end: float) -> tuple[Notch, ...]:
+        """The dated notches that hold for all the time from `start` to `end`."""
+        holding = (bands for (since, until), bands in self.dated.items() if since <= start and end <= until)
+        return in_order(band for bands in holding for band in bands)
 
 
 def in_order(bands: Iterable[Notch]) -> tuple[Notch, ...]:

@@ -19,7 +19,7 @@ from sgwmon.engine.engine import Analysis, Engine
 from sgwmon.engine.omissions import LeftOut, OmissionTotals
 from sgwmon.errors import BlockError
 from sgwmon.ledger.chunks import OpenChunk, SpectrumChunk, gather, into_hours, recent_from
-from sgwmon.ledger.cuts import CONFIGURED, Exclusion, ListedNotch, NotchList, digest, edges, excluded
+from sgwmon.ledger.cuts import CONFIGURED, Cuts, Exclusion, ListedNotch, NotchList, digest
 from sgwmon.ledger.saved import SavedRuns
 
 
@@ -64,6 +64,7 @@ class BaselineState:
     """One baseline's memory."""
 
     running: RunningSums = field(default_factory=RunningSums)
+    """Minutes join it as they were made, so it is not to be read while a notch has dates."""
     totals: Totals | None = None
     lines: LineWatch = field(default_factory=LineWatch)
     broadband: BroadbandWatch = field(default_factory=BroadbandWatch)
@@ -85,6 +86,8 @@ class Unsaved:
     hours: list[tuple[str, SpectrumChunk]] = field(default_factory=list)
     notch_actions: set[int] = field(default_factory=set)
     """By number; 0 stands for the notches of the settings."""
+    entries: dict[tuple[str, str, int], bytes | None] = field(default_factory=dict)
+    """By kind, name and GPS time."""
     progress: bool = False
 
 
@@ -119,6 +122,15 @@ class Ledger:
     def epochs(self, baseline: str) -> tuple[NotchEpoch, ...]:
         return NotchEpoch(0, digest(self.analysis.notches)), *self.baselines[baseline].later_epochs
 
+    def cuts(self, baseline: str) -> Cuts:
+        excluded = (each.cut for each in self.exclusions if each.applies_to(baseline))
+        return Cuts(self.notches.bands, (*excluded, *self.notches.dated))
+
+    def enter(self, kind: str, name: str, gps: int, data: bytes | None) -> None:
+        """Set an entry of the run, or with None remove it. It is stored with the next save."""
+        self.unsaved.entries[kind, name, gps] = data
+        self.unsaved.progress = True
+
     def record(self, baseline: str, result: Result) -> None:
         """Count a closed interval, unless it is one that a replay has brought back."""
         if result.interval.gps >= self.closed_until[baseline]:
@@ -127,7 +139,7 @@ class Ledger:
             if result.by_frequency is not None:
                 state = self.baselines[baseline]
                 closed, state.open_chunk = gather(
-                    state.open_chunk, result.interval, result.by_frequency, self._cuts(baseline)
+                    state.open_chunk, result.interval, result.by_frequency, self._chunk_edges(baseline)
                 )
                 self._keep_chunks(baseline, [closed] if closed else [], result.interval.gps)
 
@@ -140,7 +152,7 @@ class Ledger:
 
     def record_interval(self, baseline: str, interval: Interval, evidence: Evidence) -> None:
         state, end = self.baselines[baseline], interval.gps + INTERVAL
-        state.running += RunningSums.of(interval, bool(excluded(self.exclusions, baseline, interval.gps)))
+        state.running += RunningSums.of(interval, bool(self.cuts(baseline).excludes(interval.gps)))
         for alert in (
             *state.lines.step(baseline, end, evidence, self.thresholds),
             *state.broadband.step(baseline, end, evidence.bands, self.thresholds),
@@ -206,14 +218,14 @@ class Ledger:
             vars(self).update(before)
             raise
 
-    def _cuts(self, baseline: str) -> list[int]:
+    def _chunk_edges(self, baseline: str) -> list[int]:
         """Times that a chunk must not straddle, or it could serve neither side."""
-        return [epoch.start for epoch in self.epochs(baseline)] + edges(self.exclusions, baseline)
+        return [epoch.start for epoch in self.epochs(baseline)] + list(self.cuts(baseline).edges)
 
     def _keep_chunks(self, baseline: str, closed: Sequence[SpectrumChunk], newest: int) -> None:
         if closed:
             chunks, start = [*self.recent_chunks[baseline], *closed], recent_from(newest)
-            hours = into_hours((chunk for chunk in chunks if chunk.start < start), self._cuts(baseline))
+            hours = into_hours((chunk for chunk in chunks if chunk.start < start), self._chunk_edges(baseline))
             self.unsaved.hours += [(baseline, hour) for hour in hours]
             self.recent_chunks[baseline] = tuple(chunk for chunk in chunks if chunk.start >= start)
 

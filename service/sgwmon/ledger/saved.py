@@ -53,3 +53,12 @@ class SavedRuns(Protocol):
 
     def chunk(self, saved: SavedChunk) -> SpectrumChunk:
         """Raises SgwmonError if it is damaged."""
+
+    def extent(self, run: int, baseline: str, start: float, end: float) -> tuple[int, int] | None:
+        """The first and the last minute that start in a span."""
+
+    def count(self, run: int, baseline: str, start: float, end: float) -> int:
+        """How many minutes start in a span."""
+
+    def entries(self, run: int, kind: str, name: str, start: float, end: float) -> Iterator[tuple[int, bytes]]:
+        """What `Ledger.enter` was given, in order of time. Raises SgwmonError for one that is damaged."""

@@ -20,6 +20,7 @@ from sgwmon.live.vitals import Vitals
 from sgwmon.live.witnesses.worker import LiveWitnesses
 from sgwmon.results import amendments
 from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.witnesses.findings import Witnesses
 from sgwmon.store.database import Run, RunSettings
 from sgwmon.store.folder import Store
 from sgwmon.store.journal import Journal
@@ -54,6 +55,7 @@ class Recorder:
         self._lock = threading.Lock()
         self._recovered = False
         self._stored_tail: LazyTail | None = None
+        self._published: tuple[Snapshot, Witnesses | None] | None = None
         runs = self.database.runs()
         if runs:
             self._open(runs[-1])
@@ -61,6 +63,12 @@ class Recorder:
             raise SgwmonError("the state folder holds no run to browse; give a source of strain")
         else:
             self._open(self._write_once(lambda: self.database.start_run(wanted, "first start")))
+
+    @property
+    def snapshot(self) -> Snapshot:
+        assert self._published is not None
+        snapshot, witnesses = self._published
+        return snapshot.with_witnesses(witnesses)
 
     def recover(self) -> None:
         """Replay the journal under the settings that it was taken with, then change run if they have changed."""
@@ -85,7 +93,7 @@ class Recorder:
                 self._choose_run(block)
                 self._engine.feed(block)
             except BlockError as error:
-                self.vitals.refused(error)
+                self.vitals.refused(error, block.detector)
                 return
             if self._ledger.simulated is None:
                 self._ledger.simulated = block.simulated
@@ -157,7 +165,7 @@ class Recorder:
         self._replay_from = self.database.replay_from(run.id)
         tail = self.database.tail(run.id)
         self._stored_tail = None if tail is None else LazyTail.of(tail)
-        self.snapshot = self._witnesses.follow(Snapshot.take(self._ledger, self._tail()))
+        self._take_snapshot()
 
     def _tail(self) -> LazyTail:
         return self._stored_tail or self._tails.take()
@@ -232,7 +240,11 @@ class Recorder:
 
     def _publish(self) -> None:
         self._engine.set_notches(self._ledger.notches.bands)
-        self.snapshot = self._witnesses.follow(Snapshot.take(self._ledger, self._tail(), self.snapshot))
+        self._take_snapshot()
+
+    def _take_snapshot(self) -> None:
+        snapshot = Snapshot.take(self._ledger, self._tail(), self._published[0] if self._published else None)
+        self._published = snapshot, self._witnesses.follow(snapshot)
 
     def _save(self) -> None:
         """Store the ledger, and only then drop the strain that it no longer needs."""

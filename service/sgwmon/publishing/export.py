@@ -11,10 +11,9 @@ import numpy as np
 from sgwmon.errors import SgwmonError
 from sgwmon.fitting.spectrum import HUBBLE, Origin, Spectrum
 from sgwmon.physics.background import REFERENCE_FREQUENCY
-from sgwmon.publishing.provenance import Provenance
+from sgwmon.publishing.provenance import Provenance, Share
 from sgwmon.results.binning import FREQUENCY, Bins, binned
-from sgwmon.results.excerpt import Excerpt
-from sgwmon.results.past import missing_note
+from sgwmon.results.span import Span
 
 # pygwb_combine wants its own pipeline's records of gates and of its cut on changing noise. We make neither.
 _NO_CUTS = {
@@ -70,21 +69,26 @@ class Export:
         return buffer.getvalue()
 
 
-def export(excerpts: Sequence[Excerpt], statistic: str, given: Mapping[str, Any]) -> Export:
+def has_spectrum(span: Span) -> bool:
+    """False if there are no sums by frequency, or the notches leave nothing of them."""
+    return span.spectrum is not None and bool(binned(span.spectrum, "rank").kept.any())
+
+
+def export(spans: Sequence[Span], statistic: str, given: Mapping[str, Any]) -> Export:
     """Of the baselines together. `given` has the settings that chose the strain."""
-    parts = {each: binned(each.notched, statistic) for each in excerpts if each.notched}
+    parts = {span: binned(span.spectrum, statistic) for span in spans if span.spectrum and has_spectrum(span)}
     if not parts:
-        names = " or ".join(each.name for each in excerpts)
+        names = " or ".join(span.name for span in spans)
         otherwise = (
-            "The notches leave none." if any(each.share.live_seconds for each in excerpts) else "It has no live time."
+            "The notches leave none." if any(span.running.live_seconds for span in spans) else "It has no live time."
         )
-        why = next(filter(None, (missing_note(each.reading) for each in excerpts)), otherwise)
+        why = next(filter(None, (span.spectrum_note for span in spans)), otherwise)
         raise NoSpectrumError(f"there is no spectrum of {names} in this span. {why}")
-    shares = {each.name: each.spectrum_share for each in parts}
-    return Export(Bins.combined(list(parts.values())), statistic, Provenance.of(excerpts[0].snapshot, shares, given))
+    shares = {span.name: Share.of(span, spectrum=True) for span in parts}
+    return Export(Bins.combined(list(parts.values())), statistic, Provenance.of(spans[0].snapshot, shares, given))
 
 
-def spectra(excerpts: Sequence[Excerpt], statistic: str, given: Mapping[str, Any]) -> list[Spectrum]:
+def spectra(spans: Sequence[Span], statistic: str, given: Mapping[str, Any]) -> list[Spectrum]:
     """One for each baseline that has any, so that each has a calibration of its own in a fit."""
-    measured = [[each] for each in excerpts if each.notched] or [list(excerpts)]
+    measured = [[span] for span in spans if has_spectrum(span)] or [list(spans)]
     return [export(each, statistic, given).spectrum for each in measured]

@@ -13,11 +13,11 @@ from scipy.special import ndtr
 from sgwmon.core.names import ALPHAS, STATISTICS
 from sgwmon.core.timescale import utc_text
 from sgwmon.correlation.estimates import Estimate, is_defined
-from sgwmon.ledger.cuts import excluded
+from sgwmon.ledger.cuts import Cuts
 from sgwmon.ledger.saved import IntervalTable
 from sgwmon.physics import limits
-from sgwmon.results.history import History
 from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.span import Span
 
 FIGURES = tuple(field.name for field in fields(Estimate))[2:]
 """The fields of an estimate that follow its statistic and α."""
@@ -118,7 +118,8 @@ def _exclusion_cells(snapshot: Snapshot, baseline: str, gps: np.ndarray) -> np.n
     """The end of each minute's rows: whether it is excluded, and why."""
     reasons: dict[int, tuple[str, ...]] = {}
     for span in snapshot.exclusions:
-        for minute in np.flatnonzero(excluded((span,), baseline, gps)).tolist():
+        touched = Cuts(timed=(span.cut,)).excludes(gps) & span.applies_to(baseline)
+        for minute in np.flatnonzero(touched).tolist():
             reasons[minute] = (*reasons.get(minute, ()), span.reason)
     written = {own: _line([True, _as_text("; ".join(own))]) for own in set(reasons.values())}
     written[()] = _line([False, ""])
@@ -138,12 +139,12 @@ def _rows(snapshot: Snapshot, baseline: str, minutes: IntervalTable) -> bytes:
     return b"".join(parts.ravel().tolist())
 
 
-def minutes_csv(history: History, baselines: Sequence[str]) -> Iterator[bytes]:
+def minutes_csv(spans: Sequence[Span]) -> Iterator[bytes]:
     """The header, then a row for each minute and estimate."""
-    snapshot = history.snapshot
+    snapshot = spans[0].snapshot
     minute = ("baseline", "gps", "utc", "live_seconds")
     yield _line([*snapshot.labels, *minute, "statistic", "alpha", *FIGURES, "excluded", "exclusion_reason"])
-    for baseline in baselines:
-        for table in history.tables(baseline):
+    for span in spans:
+        for table in span.minutes():
             for first in range(0, len(table.gps), _MINUTES_AT_ONCE):
-                yield _rows(snapshot, baseline, table[first : first + _MINUTES_AT_ONCE])
+                yield _rows(snapshot, span.name, table[first : first + _MINUTES_AT_ONCE])

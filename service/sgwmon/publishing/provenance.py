@@ -6,12 +6,60 @@ from typing import Any
 
 from sgwmon import __version__
 from sgwmon.checks.check import Check
-from sgwmon.conditioning.grid import BAND
+from sgwmon.conditioning.grid import BAND, INTERVAL
 from sgwmon.fitting.spectrum import HUBBLE
+from sgwmon.ledger.chunks import DAY
 from sgwmon.physics.background import REFERENCE_FREQUENCY
-from sgwmon.results.excerpt import Share
 from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.span import Span, unnotched_note
 from sgwmon.results.status import Labelled
+
+
+def _extent(span: Span) -> tuple[float | None, float | None]:
+    """The first and last live second. Two analyses that meet inside a minute must not seem to overlap."""
+    first = last = None
+    for table in span.minutes():
+        if (kept := ~span.past.cuts.excludes(table.gps)).any():
+            last = table[kept]
+            first = first or last
+    if first is None or last is None:
+        return None, None
+    return float(first.live_until[0] - first.live_seconds[0]), float(last.live_until[-1])
+
+
+def _with_spectrum(span: Span) -> Span:
+    """From the first time that has sums by frequency to the last, without reading all those between."""
+    past, newest = span.past, span.within(span.past.end, span.end).extent()
+    edges = [newest[0], newest[0] + INTERVAL] if newest else []
+    if first := next(past.chunks(span.start, span.end), None):
+        lately = max(span.start, min(span.end, past.end) - 2 * DAY)
+        edges += [first.start, max((chunk.end for chunk in past.chunks(lately, span.end)), default=past.end)]
+    return span.within(min(edges, default=0), max(edges, default=0))
+
+
+@dataclass(frozen=True)
+class Share:
+    """What one baseline gives to a result."""
+
+    start: float | None
+    end: float | None
+    """The GPS times of its first and last live second; None if it has none."""
+    live_seconds: float
+    suspect: bool
+    checks: list[Check]
+    doubts: list[str]
+    """Why it is suspect."""
+    notes: list[str]
+    """What is left out, and what could not be checked."""
+
+    @classmethod
+    def of(cls, span: Span, spectrum: bool = False) -> "Share":
+        """Of the span's estimates, or of its sums by frequency, which may hold less of its time."""
+        held, seconds, missing = span, span.running.live_seconds, unnotched_note(span.running.unnotched_seconds)
+        if spectrum and span.spectrum_note:
+            held, seconds, missing = _with_spectrum(span), span.reading.spectrum_seconds, span.spectrum_note
+        notes = [missing, *span.notes] if missing else span.notes
+        return cls(*_extent(held), float(seconds), span.suspect, span.checks, span.doubts, notes)
 
 
 @dataclass(frozen=True)
@@ -44,7 +92,10 @@ class Provenance(Labelled):
             "detectors": list(snapshot.analysis.detectors),
             "time_shift": snapshot.analysis.time_shift,
             "band": list(BAND),
-            "notches": [vars(notch) for notch in snapshot.notches.in_force],
+            "notches": [
+                {key: value for key, value in vars(notch).items() if value is not None}
+                for notch in snapshot.notches.in_force
+            ],
             "exclusions": [vars(span) for span in snapshot.exclusions if any(map(span.applies_to, shares))],
         }
         return cls(

@@ -14,7 +14,7 @@ from sgwmon.fitting.sensitivity import cumulative_sensitivity, power_law_integra
 from sgwmon.fitting.spectrum import Spectrum
 from sgwmon.results.binning import BINS_PER_HZ, FREQUENCY, IN_BAND, Bins
 from sgwmon.results.diagnostics import short
-from sgwmon.results.excerpt import Excerpt
+from sgwmon.results.span import Span
 
 _CURVE_FREQUENCY = np.geomspace(*BAND, 200)
 _LAGS_PER_SECOND, _LONGEST_LAG = 1024, 0.25  # the analysis rate, and seconds to each side
@@ -131,9 +131,9 @@ def _histogram(values: np.ndarray, edges: np.ndarray, beyond: np.ndarray) -> His
     return Histogram(short((edges[1:] + edges[:-1]) / 2), _counts(values, edges), short(len(values) * chances))
 
 
-def minute_deviates(excerpt: Excerpt, statistic: str) -> MinuteDeviates | None:
+def minute_deviates(span: Span, statistic: str) -> MinuteDeviates | None:
     """For α = 0. None with fewer than two minutes."""
-    tables = [table.sums[:, :, STATISTICS.index(statistic), 0] for table in excerpt.minutes()]
+    tables = [table.sums[:, :, STATISTICS.index(statistic), 0] for table in span.counted()]
     sums = np.concatenate([np.zeros((0, 3)), *tables]).astype(float)
     signal, response, variance = sums[is_defined(sums, axis=1)].T
     if (count := len(signal)) < 2:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sgwmon.errors import UsageError
-from sgwmon.ledger.cuts import MOST_NOTCHES, Exclusion, ListedNotch, NotchAction, check_leaves_a_band
+from sgwmon.ledger.cuts import MOST_NOTCHES, Exclusion, ListedNotch, NotchAction, check_leaves_a_band, in_order
 from sgwmon.ledger.ledger import Ledger
 from sgwmon.results.judging import Checker
 from sgwmon.results.past import Past
@@ -14,7 +14,7 @@ def _add_up_again(ledger: Ledger, snapshot: Snapshot | None) -> None:
     """Through the snapshot's checkers, so that the next status need not read the whole run again."""
     for name in ledger.baselines:
         checker = snapshot.baselines[name].checker if snapshot else Checker()
-        ledger.set_running(name, checker.reading(Past.of(ledger, name), ledger.notches.bands).running)
+        ledger.set_running(name, checker.whole(Past.of(ledger, name)).running)
 
 
 def exclude(ledger: Ledger, snapshot: Snapshot, span: Exclusion) -> Exclusion:
@@ -31,7 +31,7 @@ def notch(ledger: Ledger, snapshot: Snapshot, action: NotchAction) -> NotchActio
     if action.undone_gps is None:
         if len(notches.added) > MOST_NOTCHES:
             raise UsageError(f"too many notches: operators may have {MOST_NOTCHES} in force, not {len(notches.added)}")
-        check_leaves_a_band(notches.bands)
+        check_leaves_a_band(in_order((each.f_low, each.f_high) for each in notches.in_force))
     ledger.set_notches(notches, action.number)
     _add_up_again(ledger, snapshot)
     return action
@@ -44,7 +44,7 @@ def configure_notches(ledger: Ledger, snapshot: Snapshot | None, configured: tup
         return False
     ledger.set_notches(replace(before, configured=configured), 0)
     ledger.unsaved.progress = True
-    if ledger.notches.bands == before.bands:
+    if (ledger.notches.bands, ledger.notches.dated) == (before.bands, before.dated):
         return False
     _add_up_again(ledger, snapshot)
     return True

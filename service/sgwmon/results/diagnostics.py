@@ -15,8 +15,8 @@ from sgwmon.correlation.interval import Totals
 from sgwmon.correlation.response import CELLS_PER_HZ
 from sgwmon.correlation.variance_ratio import centred_product_function
 from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.span import BaselineView
 from sgwmon.results.status import Labelled
-from sgwmon.results.view import BaselineView
 
 _ACF_BINS_PER_SECOND = 4
 _LONGEST_LAG = 0.25  # seconds; 25 times the light travel time from H1 to L1

@@ -1,29 +1,20 @@
-"""Questions about a span of a run, answered from the stored intervals and the one still open."""
+"""Ω over a span, and against time."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from sgwmon.conditioning.grid import INTERVAL, LAYERS
+from sgwmon.conditioning.grid import INTERVAL, LAYERS, round_down
 from sgwmon.core.names import ALPHAS, STATISTICS, TIME_SCALES, VIEWS
 from sgwmon.correlation.estimates import RESPONSE, SIGNAL, VARIANCE, Estimate, estimates
-from sgwmon.correlation.interval import Interval
-from sgwmon.correlation.notches import Notch
-from sgwmon.errors import UsageError
-from sgwmon.ledger.cuts import excluded
+from sgwmon.ledger.chunks import DAY, HOUR
 from sgwmon.ledger.ledger import RunningSums
-from sgwmon.ledger.saved import IntervalTable
-from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.span import Span, unnotched_note
 from sgwmon.results.status import Labelled
-from sgwmon.results.view import unnotched_note
-from sgwmon.store.database import Database
 
-MOST_INTERVALS = 3 * 366 * 86400 // INTERVAL
-"""In one query, for each baseline: three years."""
-
-EVERYTHING = (0.0, math.inf)
+_SUMS, _LIVE, _RATIOS = slice(3), 3, slice(4, None)  # the columns of a step
 
 
 @dataclass(frozen=True)
@@ -31,7 +22,7 @@ class SpanEstimate(Labelled):
     live_seconds: float
     estimates: list[Estimate]
     suspect: bool
-    """Of the whole run, with the notches of this query."""
+    """With the notches of this query."""
     unnotched_seconds: float
     """Live time in the span that is left out because the notches cannot be applied to it. `note` then says why."""
     note: str | None
@@ -47,7 +38,7 @@ class BandHistory:
 
 @dataclass(frozen=True)
 class Thinned(Labelled):
-    """Columns with a row for each step of time that has live time. Excluded intervals are left out."""
+    """Columns with a row for each step that has live time. They follow the cuts, and so end at the span's Ω."""
 
     statistic: str
     alpha: float
@@ -64,102 +55,67 @@ class Thinned(Labelled):
     note: str | None
 
 
-@dataclass(frozen=True)
-class History:
-    database: Database
-    snapshot: Snapshot
-    start: float = EVERYTHING[0]
-    end: float = EVERYTHING[1]
+def estimate(spans: Sequence[Span]) -> SpanEstimate:
+    """Over several baselines, their live times are added."""
+    whole = sum((span.running for span in spans), RunningSums())
+    return SpanEstimate(
+        **spans[0].snapshot.labels,
+        live_seconds=float(whole.live_seconds),
+        estimates=estimates(whole.sums),
+        suspect=any(span.suspect for span in spans),
+        unnotched_seconds=float(whole.unnotched_seconds),
+        note=unnotched_note(whole.unnotched_seconds),
+    )
 
-    def check_size(self, baselines: Sequence[str]) -> None:
-        for baseline in baselines:
-            first, last = self.extent([baseline])
-            run = self.snapshot.run
-            if (
-                last - first > MOST_INTERVALS * INTERVAL
-                and self.database.count(run, baseline, first, last) > MOST_INTERVALS
-            ):
-                raise UsageError(f"the span from start to end holds more than {MOST_INTERVALS} intervals")
 
-    def intervals(self, baseline: str) -> Iterator[Interval]:
-        return (interval for table in self.tables(baseline) for interval in table)
+def _steps(span: Span, grid: range, choice: tuple[int, int, int], start: float, end: float) -> np.ndarray:
+    """The minutes from `start` to `end`, added up in each step of `grid`. Indexed [step, column]."""
+    found, (statistic, alpha, time_scale) = np.zeros((len(grid), 4 + len(VIEWS) * len(LAYERS))), choice
+    # A notch's effect is spread over the chunk that it was applied to, so that should be short beside the plot.
+    for table in span.within(start, end).counted(whole_days=grid.step > HOUR):
+        ratios = table.variance_ratios[..., time_scale].reshape(len(table.gps), -1) * table.live_seconds[:, np.newaxis]
+        columns = np.column_stack([table.sums[:, :, statistic, alpha], table.live_seconds, ratios])
+        steps, firsts = np.unique((table.gps - grid.start) // grid.step, return_index=True)
+        found[steps] += np.add.reduceat(columns, firsts)
+    return found
 
-    def estimate(self, baselines: Sequence[str], tried: tuple[Notch, ...] = ()) -> SpanEstimate:
-        """With the `tried` notches beside the listed ones. Over several baselines, their live times are added."""
-        views = [self.snapshot.baselines[name] for name in baselines]
-        whole = sum((view.read(self.start, self.end, tried, spectrum=False).running for view in views), RunningSums())
-        return SpanEstimate(
-            **self.snapshot.labels,
-            live_seconds=float(whole.live_seconds),
-            estimates=estimates(whole.sums),
-            suspect=any(self.snapshot.suspect(name, tried) for name in baselines),
-            unnotched_seconds=float(whole.unnotched_seconds),
-            note=unnotched_note(whole.unnotched_seconds),
-        )
 
-    def thinned(self, baselines: Sequence[str], statistic: str, alpha: float, time_scale: int, points: int) -> Thinned:
-        first, last = self.extent(baselines)
-        step = INTERVAL * -(-((last - first) // INTERVAL + 1) // points)
-        sums = np.zeros((points, 3))
-        live = np.zeros((len(baselines), points))
-        ratios = np.zeros((len(baselines), points, len(VIEWS), len(LAYERS)))
-        for position, baseline in enumerate(baselines):
-            for table in self.tables(baseline):
-                rows = (table.gps - first) // step
-                kept = ~excluded(self.snapshot.exclusions, baseline, table.gps)
-                seconds = table.live_seconds * kept
-                chosen = table.sums[:, :, STATISTICS.index(statistic), ALPHAS.index(alpha)]
-                np.add.at(sums, rows, chosen * kept[:, np.newaxis])
-                np.add.at(live[position], rows, seconds)
-                minutes = table.variance_ratios[..., TIME_SCALES.index(time_scale)]
-                np.add.at(ratios[position], rows, minutes * seconds[:, np.newaxis, np.newaxis])
-        shown = np.flatnonzero(sums[:, RESPONSE] > 0)
-        ratios = np.max(ratios / np.maximum(live, 1)[..., np.newaxis, np.newaxis], axis=0)[shown]
-        own, running = sums[shown].T, np.cumsum(sums[shown], axis=0).T
-        return Thinned(
-            **self.snapshot.labels,
-            statistic=statistic,
-            alpha=alpha,
-            time_scale=time_scale,
-            step_seconds=step,
-            gps=(first + step * shown).tolist(),
-            live_seconds=live.sum(axis=0)[shown].tolist(),
-            omega=(own[SIGNAL] / own[RESPONSE]).tolist(),
-            sigma=(np.sqrt(own[VARIANCE]) / own[RESPONSE]).tolist(),
-            running_omega=(running[SIGNAL] / running[RESPONSE]).tolist(),
-            running_sigma=(np.sqrt(running[VARIANCE]) / running[RESPONSE]).tolist(),
-            variance_ratios=[
-                BandHistory(layer.f_low, layer.f_high, view, ratios[:, index, layer.position].round(4).tolist())
-                for index, view in enumerate(VIEWS)
-                for layer in LAYERS
-            ],
-            note=self.note(baselines),
-        )
+def _all_steps(span: Span, grid: range, choice: tuple[int, int, int]) -> np.ndarray:
+    """The days that are over are read once, or a wall display of a year would read that year every four seconds."""
+    read, settled = partial(_steps, span, grid, choice), round_down(int(min(span.end, span.past.end)) - 2 * HOUR, DAY)
+    if settled <= grid.start:
+        return read(span.start, span.end)
+    question = "history", grid, choice, span.start
+    return span.checker.settled(span.past, question, 0, settled, read) + read(settled, span.end)
 
-    def note(self, baselines: Sequence[str]) -> str | None:
-        """For whatever shows the minutes' own estimates."""
-        if all(self.snapshot.baselines[name].made_with_its_notches for name in baselines):
-            return None
-        return "The notches have changed. Each minute keeps those that it was made with, so these do not add up to Ω."
 
-    def _stored_end(self, baseline: str) -> float:
-        # The database may already hold intervals that are newer than the snapshot.
-        return min(self.end, self.snapshot.baselines[baseline].closed.live_until or 0)
-
-    def _open(self, baseline: str) -> Interval | None:
-        interval = self.snapshot.baselines[baseline].open_interval
-        return interval if interval and self.start <= interval.gps < self.end else None
-
-    def extent(self, baselines: Sequence[str]) -> tuple[int, int]:
-        times: list[int] = []
-        for baseline in baselines:
-            times += self.database.extent(self.snapshot.run, baseline, self.start, self._stored_end(baseline)) or ()
-            held = [*self.snapshot.baselines[baseline].past.unsaved_minutes, self._open(baseline)]
-            times += [each.gps for each in held if each and self.start <= each.gps < self.end]
-        return min(times, default=0), max(times, default=0)
-
-    def tables(self, baseline: str) -> Iterator[IntervalTable]:
-        """The span's minutes in order, the open one too, some at a time."""
-        yield from self.snapshot.baselines[baseline].past.minutes(self.start, self.end)
-        if interval := self._open(baseline):
-            yield IntervalTable.of([interval])
+def thinned(spans: Sequence[Span], statistic: str, alpha: float, time_scale: int, points: int) -> Thinned:
+    edges = [gps for span in spans for gps in span.extent() or ()]
+    first, last = min(edges, default=0), max(edges, default=0)
+    step = INTERVAL * -(-((last - first) // INTERVAL + 1) // points)
+    choice = STATISTICS.index(statistic), ALPHAS.index(alpha), TIME_SCALES.index(time_scale)
+    steps = np.array([_all_steps(span, range(first, first + points * step, step), choice) for span in spans])
+    shown = np.flatnonzero(steps[..., RESPONSE].sum(axis=0) > 0)
+    own, live = steps[:, shown, _SUMS].sum(axis=0).T, steps[:, shown, _LIVE]
+    ratios = np.max(steps[:, shown, _RATIOS] / np.maximum(live, 1)[..., np.newaxis], axis=0).round(4)
+    running, bands = np.cumsum(own, axis=1), [(view, layer) for view in VIEWS for layer in LAYERS]
+    return Thinned(
+        **spans[0].snapshot.labels,
+        statistic=statistic,
+        alpha=alpha,
+        time_scale=time_scale,
+        step_seconds=step,
+        gps=(first + step * shown).tolist(),
+        live_seconds=live.sum(axis=0).tolist(),
+        omega=(own[SIGNAL] / own[RESPONSE]).tolist(),
+        sigma=(np.sqrt(own[VARIANCE]) / own[RESPONSE]).tolist(),
+        running_omega=(running[SIGNAL] / running[RESPONSE]).tolist(),
+        running_sigma=(np.sqrt(running[VARIANCE]) / running[RESPONSE]).tolist(),
+        variance_ratios=[
+            BandHistory(layer.f_low, layer.f_high, view, values.tolist())
+            for (view, layer), values in zip(bands, ratios.T, strict=True)
+        ],
+        note=unnotched_note(
+            0 if all(span.is_as_made for span in spans) else sum(span.running.unnotched_seconds for span in spans)
+        ),
+    )

@@ -1,8 +1,8 @@
-"""A baseline's closed minutes, read over any span and through any list of notches."""
+"""A baseline's closed minutes, read over any span and through any cuts."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -10,11 +10,11 @@ import numpy as np
 from sgwmon.checks.deviations import Deviations
 from sgwmon.conditioning.grid import INTERVAL, round_down
 from sgwmon.correlation.additive import total
+from sgwmon.correlation.estimates import RESPONSE, SIGNAL
 from sgwmon.correlation.fine import FineSums, Notched
 from sgwmon.correlation.interval import Interval
-from sgwmon.correlation.notches import Notch
 from sgwmon.ledger.chunks import DAY, HOUR, ChunkTimes, OpenChunk, SpectrumChunk
-from sgwmon.ledger.cuts import Exclusion, digest, excluded
+from sgwmon.ledger.cuts import Cuts, digest
 from sgwmon.ledger.ledger import Ledger, NotchEpoch, RunningSums
 from sgwmon.ledger.saved import IntervalTable, SavedRuns
 
@@ -26,7 +26,7 @@ class Reading:
     running: RunningSums = field(default_factory=RunningSums)
     deviations: Deviations = field(default_factory=Deviations)
     by_frequency: FineSums | None = None
-    """Before the listed notches."""
+    """After the dated notches, and before the others."""
     spectrum_seconds: int = 0
     """The live time in `by_frequency`."""
 
@@ -40,16 +40,7 @@ class Reading:
 
     @property
     def seconds_without_spectrum(self) -> int:
-        return self.running.live_seconds + self.running.unnotched_seconds - self.spectrum_seconds
-
-
-def missing_note(reading: Reading) -> str | None:
-    if not reading.seconds_without_spectrum:
-        return None
-    return (
-        f"{reading.seconds_without_spectrum} s of live time are left out for lack of sums by frequency. An older "
-        "sgwmon stored none, and an hour that an exclusion or an end of the span cuts cannot be used."
-    )
+        return max(0, self.running.live_seconds + self.running.unnotched_seconds - self.spectrum_seconds)
 
 
 def _in_whole_hours(tables: Iterable[IntervalTable]) -> Iterator[IntervalTable]:
@@ -65,6 +56,15 @@ def _in_whole_hours(tables: Iterable[IntervalTable]) -> Iterator[IntervalTable]:
         yield held
 
 
+def _moved_to(minutes: IntervalTable, sums: np.ndarray) -> IntervalTable:
+    """The minutes of a chunk, made to add up to its `sums`. Each takes a part of the change by its weight."""
+    before = minutes.sums.sum(axis=0)
+    shares = np.divide(minutes.sums, before, out=np.zeros_like(minutes.sums), where=before > 0)
+    moved = shares * sums
+    moved[:, SIGNAL] = minutes.sums[:, SIGNAL] + shares[:, RESPONSE] * (sums[SIGNAL] - before[SIGNAL])
+    return replace(minutes, sums=moved)
+
+
 @dataclass(frozen=True, eq=False)
 class Past:
     """It stays as it is while the run goes on, and while the ledger is saved."""
@@ -74,11 +74,11 @@ class Past:
     end: int
     """GPS end of the newest minute with live time."""
     epochs: tuple[NotchEpoch, ...]
-    exclusions: tuple[Exclusion, ...]
+    cuts: Cuts
     saved: SavedRuns | None
     unsaved_minutes: tuple[Interval, ...]
     held_chunks: tuple[SpectrumChunk, ...]
-    """Those in memory, which follow all that are read from the archive."""
+    """Those in memory, which follow all that are saved."""
     open_chunk: OpenChunk | None
 
     @classmethod
@@ -90,7 +90,7 @@ class Past:
             baseline,
             0 if until is None else round_down(until - 1, INTERVAL) + INTERVAL,
             ledger.epochs(baseline),
-            tuple(span for span in ledger.exclusions if span.applies_to(baseline)),
+            ledger.cuts(baseline),
             ledger.saved,
             tuple(minute for name, minute in unsaved.intervals if name == baseline),
             (*(chunk for name, chunk in unsaved.hours if name == baseline), *ledger.recent_chunks[baseline]),
@@ -99,59 +99,90 @@ class Past:
 
     def minutes(self, start: float, end: float) -> Iterator[IntervalTable]:
         """The minutes that start in a span, excluded ones too, each with the notches that it was made with."""
-        saved_until = self.unsaved_minutes[0].gps if self.unsaved_minutes else self.end
         if self.saved is not None:
-            yield from self.saved.intervals(self.run, self.baseline, start, min(end, saved_until))
+            yield from self.saved.intervals(self.run, self.baseline, start, min(end, self._saved_until))
         if unsaved := [minute for minute in self.unsaved_minutes if start <= minute.gps < end]:
             yield IntervalTable.of(unsaved)
 
+    def extent(self, start: float, end: float) -> list[int]:
+        """The starts of some minutes of a span, among them its first and its last."""
+        saved = self.saved and self.saved.extent(self.run, self.baseline, start, min(end, self._saved_until))
+        return [*(saved or ()), *(minute.gps for minute in self.unsaved_minutes if start <= minute.gps < end)]
+
+    def counted(self, start: float, end: float, whole_days: bool = True) -> Iterator[IntervalTable]:
+        """The minutes that enter Ω, with sums that add up to those of `read`."""
+        for since, until, as_made in self._ranges(start, end):
+            if as_made:
+                kept = (table[~self.cuts.excludes(table.gps)] for table in self.minutes(since, until))
+                yield from (table for table in kept if len(table.gps))
+                continue
+            for chunk in self.chunks(since, until, whole_days):
+                if tables := list(self.minutes(max(since, chunk.start), chunk.end)):
+                    yield _moved_to(IntervalTable.joined(tables), Notched(chunk.sums, self.cuts.notches).sums)
+
     def chunks(self, start: float, end: float, whole_days: bool = True) -> Iterator[SpectrumChunk]:
-        """The sums by frequency that lie wholly in a span and that no exclusion touches, in order."""
+        """The sums by frequency that lie in a span and that no exclusion touches, in order, after the dated notches.
+
+        One may begin in the minute that holds `start`, since a UTC hour begins some seconds into a GPS hour.
+        """
+        start = start // INTERVAL * INTERVAL
         held: list[SpectrumChunk | OpenChunk] = [*self.held_chunks, *([self.open_chunk] if self.open_chunk else [])]
         if self.saved is not None:
             reached, saved_until = 0, min(end, held[0].start if held else self.end)
             for saved in self.saved.saved_chunks(self.run, self.baseline, start, saved_until):
-                if saved.start >= reached and self._untouched(saved) and (whole_days or saved.length < DAY):
+                if saved.start >= reached and self._serves(saved) and (whole_days or saved.length < DAY):
                     reached = saved.end
-                    yield self.saved.chunk(saved)
+                    yield self.with_dated_notches(self.saved.chunk(saved))
         for chunk in held:
-            if start <= chunk.start and chunk.end - INTERVAL < end and self._untouched(chunk):
-                yield chunk.chunk if isinstance(chunk, OpenChunk) else chunk
+            if start <= chunk.start and chunk.end - INTERVAL < end and self._serves(chunk):
+                yield self.with_dated_notches(chunk.chunk if isinstance(chunk, OpenChunk) else chunk)
 
-    def read(
-        self, start: float, end: float, notches: tuple[Notch, ...], spectrum: bool = True, whole_days: bool = True
-    ) -> Reading:
-        """Minutes that were made with `notches` are added as they are, and all others from the sums by frequency.
+    def with_dated_notches(self, chunk: SpectrumChunk) -> SpectrumChunk:
+        dated = self.cuts.dated_over(chunk.start, chunk.end)
+        return replace(chunk, sums=Notched(chunk.sums, dated).applied()) if dated else chunk
+
+    def read(self, start: float, end: float, spectrum: bool = True, whole_days: bool = True) -> Reading:
+        """Minutes that were made with today's notches are added as they are, and others from the sums by frequency.
 
         Without `spectrum`, the reading's own sums by frequency are not wanted, and may be incomplete.
         """
         reading = Reading()
-        for since, until, as_made in self._ranges(start, end, notches):
-            minutes = self._read_minutes(since, until, as_made)
+        for since, until, as_made in self._ranges(start, end):
             chunks = self.chunks(since, until, whole_days) if spectrum or not as_made else iter(())
-            reading += minutes + self._read_chunks(chunks, None if as_made else notches)
+            part = self._read_minutes(since, until, as_made) + self._read_chunks(chunks, as_made)
+            reading += replace(
+                part, running=replace(part.running, unnotched_seconds=max(0, part.running.unnotched_seconds))
+            )
         return reading
 
-    def made_with(self, notches: tuple[Notch, ...]) -> bool:
-        """Whether every closed minute was."""
-        return all(as_made for *_, as_made in self._ranges(0, self.end, notches))
+    @property
+    def is_as_made(self) -> bool:
+        """Whether every minute was made with the notches that it has now."""
+        return all(as_made for *_, as_made in self._ranges(0, self.end))
 
-    def _untouched(self, chunk: ChunkTimes) -> bool:
-        return not any(span.touches(self.baseline, chunk.start, chunk.end) for span in self.exclusions)
+    @property
+    def _saved_until(self) -> int:
+        # The database may already hold minutes that are newer than this.
+        return self.unsaved_minutes[0].gps if self.unsaved_minutes else self.end
 
-    def _ranges(self, start: float, end: float, notches: tuple[Notch, ...]) -> Iterator[tuple[float, float, bool]]:
-        """The span, cut where the list changed, and whether each part's minutes were made with `notches`."""
-        ends = [*(epoch.start for epoch in self.epochs[1:]), math.inf]
-        for epoch, epoch_end in zip(self.epochs, ends, strict=True):
-            since, until = max(start, epoch.start), min(end, epoch_end, self.end)
+    def _serves(self, chunk: ChunkTimes) -> bool:
+        straddles = any(chunk.start < gps < chunk.end for dates in self.cuts.dated for gps in dates)
+        return not straddles and not self.cuts.touch(chunk.start, chunk.end)
+
+    def _ranges(self, start: float, end: float) -> Iterator[tuple[float, float, bool]]:
+        """The span, cut where the notches change, and whether each part's minutes were made with them."""
+        end, listed = min(end, self.end), digest(self.cuts.notches)
+        changes = {epoch.start for epoch in self.epochs} | {gps for dates in self.cuts.dated for gps in dates}
+        for since, until in pairwise([start, *sorted(gps for gps in changes if start < gps < end), end]):
             if since < until:
-                yield since, until, epoch.notches == digest(notches)
+                made_with = next(epoch.notches for epoch in reversed(self.epochs) if epoch.start <= since)
+                yield since, until, made_with == listed and not self.cuts.dated_over(since, until)
 
     def _read_minutes(self, start: float, end: float, as_made: bool) -> Reading:
         """Minutes that were made with other notches count as unnotched, until `_read_chunks` takes them back."""
         running, deviations = RunningSums(), []
         for table in _in_whole_hours(self.minutes(start, end)):
-            out = excluded(self.exclusions, self.baseline, table.gps)
+            out = self.cuts.excludes(table.gps)
             kept = table[~out] if out.any() else table
             seconds, until = int(kept.live_seconds.sum()), int(table.live_until[-1])
             running += RunningSums(excluded_seconds=int(table.live_seconds[out].sum()), live_until=until)
@@ -161,14 +192,13 @@ class Past:
             deviations.append(Deviations.of_minutes(kept.gps, kept.sums, with_hours=as_made))
         return Reading(running, Deviations.joined(deviations))
 
-    @staticmethod
-    def _read_chunks(chunks: Iterable[SpectrumChunk], notches: tuple[Notch, ...] | None) -> Reading:
-        """With `notches`, the chunks also stand in for their minutes."""
+    def _read_chunks(self, chunks: Iterable[SpectrumChunk], as_made: bool) -> Reading:
+        """Unless their minutes are as made, the chunks also stand in for those."""
         reading, deviations = Reading(), []
         for chunk in chunks:
             running = RunningSums()
-            if notches is not None:
-                sums = Notched(chunk.sums, notches).sums
+            if not as_made:
+                sums = Notched(chunk.sums, self.cuts.notches).sums
                 running = RunningSums(sums, chunk.live_seconds, unnotched_seconds=-chunk.live_seconds)
                 deviations.append(Deviations.of_stretch(chunk.start, chunk.end, sums))
             reading += Reading(running, by_frequency=chunk.sums, spectrum_seconds=chunk.live_seconds)

@@ -1,16 +1,30 @@
 """The status document."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
 
 from sgwmon.alerts.alert import Alert
 from sgwmon.checks.check import Check, ProposedNotch
-from sgwmon.correlation.estimates import Estimate
+from sgwmon.core import names
+from sgwmon.correlation.estimates import Estimate, estimates
+from sgwmon.correlation.interval import Interval
 from sgwmon.correlation.variance_ratio import VarianceRatio
 from sgwmon.engine.track import State
 from sgwmon.errors import SgwmonError
+from sgwmon.results.excess import Excess
+from sgwmon.results.span import Span, unnotched_note
+from sgwmon.results.verdict import Conditions, Verdict, verdict
 from sgwmon.results.witnesses.states import WitnessStatus
 from sgwmon.witnesses.budget import MagneticEstimate
+
+if TYPE_CHECKING:
+    from sgwmon.results.snapshot import Snapshot
+
+_LATELY = 3600  # seconds of strain for which a resolved alert stays in the live status
 
 
 @dataclass(frozen=True)
@@ -44,7 +58,7 @@ class BaselineStatus:
     name: str
     state: State
     suspect: bool
-    """Whether a check fails or a broadband alert fires."""
+    """Whether there are `doubts`."""
     learning: bool
     """Whether the alerts are still learning what is normal, and so cannot fire yet."""
     gps: float | None
@@ -67,6 +81,9 @@ class BaselineStatus:
     """What the shared magnetic field adds to `estimates`; empty if that is unknown."""
     magnetic_coverage: float | None = None
     """The share of the live time that the magnetometers cover, if the baseline has any."""
+    doubts: list[str] = field(default_factory=list)
+    """Why its Ω must not be quoted."""
+    excess: Excess | None = None
 
 
 @dataclass(frozen=True)
@@ -87,6 +104,10 @@ class DetectorStatus:
     """Left out as no strain, for each reason that has occurred: too_quiet, too_loud, repeating or duplicate."""
     failed_intervals: int
     """Minutes in which some of its strain could not be conditioned."""
+    lag_seconds: float | None = None
+    """The wall clock less the end of its strain; None unless live."""
+    refusing: str | None = None
+    """Why its blocks are refused, while all of them are."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +123,7 @@ class Status(Labelled):
     problem: str | None
     """A fault of the service itself, such as a full disk."""
     witnesses: list[WitnessStatus] = field(default_factory=list)
+    verdict: Verdict = field(kw_only=True)
 
     @property
     def suspect(self) -> bool:
@@ -115,3 +137,77 @@ class Status(Labelled):
             if estimate.statistic == statistic and math.isclose(estimate.alpha, alpha, abs_tol=0.01):
                 return estimate
         raise SgwmonError(f"there is no {statistic} estimate for α = {alpha:g} on {baseline or 'any baseline'}")
+
+
+def interval_status(span: Span, interval: Interval) -> IntervalStatus:
+    is_excluded = bool(span.past.cuts.excludes(interval.gps))
+    return IntervalStatus(interval.gps, float(interval.live_seconds), is_excluded, estimates(interval.sums))
+
+
+def _day_sensitivity(spans: Sequence[Span]) -> list[DaySensitivity]:
+    sums = np.sum([span.view.day_sums for span in spans], axis=0)
+    return [DaySensitivity(each.statistic, each.alpha, each.sigma) for each in estimates(sums)]
+
+
+def _detector_status(snapshot: "Snapshot", name: str, conditions: Conditions) -> DetectorStatus:
+    tail, omissions = snapshot.tail.detectors[name], snapshot.tallies[name]
+    lag = conditions.gps and tail.gps and round(conditions.gps - tail.gps + snapshot.analysis.shift(name), 1)
+    return DetectorStatus(
+        name,
+        "stale" if name in conditions.stale else tail.state,
+        tail.gps,
+        tail.sample_rate,
+        conditions.ages.get(name),
+        omissions.screened_seconds,
+        omissions.failed_intervals,
+        lag,
+        conditions.refusing.get(name),
+    )
+
+
+def _baseline_status(span: Span, detectors: Sequence[DetectorStatus], whole: bool) -> BaselineStatus:
+    running, view, witnesses = span.running, span.view, span.snapshot.witnesses
+    magnetic, coverage = witnesses.magnetic(span) if witnesses else ([], None)
+    return BaselineStatus(
+        name=span.name,
+        state=min((each.state for each in detectors if each.name in names.pair(span.name)), key=get_args(State).index),
+        suspect=span.suspect,
+        learning=view.learning,
+        gps=None if running.live_until is None else float(running.live_until),
+        live_seconds=float(running.live_seconds),
+        excluded_seconds=float(running.excluded_seconds),
+        estimates=span.estimates,
+        day_sensitivity=_day_sensitivity([span]),
+        variance_ratios=view.total_ratios + view.recent_ratios,
+        intervals=[interval_status(span, each) for table in (span.minutes() if whole else ()) for each in table],
+        checks=span.checks,
+        proposed_notches=span.explained.proposed_notches,
+        proposed_estimates=span.proposed_estimates,
+        unnotched_seconds=float(running.unnotched_seconds),
+        note=unnotched_note(running.unnotched_seconds),
+        failed_intervals=span.snapshot.tallies[span.name].failed_intervals,
+        magnetic=magnetic,
+        magnetic_coverage=coverage,
+        doubts=span.doubts,
+        excess=span.excess,
+    )
+
+
+def status_of(snapshot: "Snapshot", conditions: Conditions | None, whole: bool) -> Status:
+    known, spans = conditions or Conditions(), snapshot.spans()
+    detectors = [_detector_status(snapshot, name, known) for name in snapshot.tail.detectors]
+    sums = np.sum([span.running.sums for span in spans], axis=0)
+    since = 0 if whole else max(span.running.live_until or 0 for span in spans) - _LATELY
+    damage = next(filter(None, (span.judgement.damage for span in spans)), None)
+    problem = known.problem or (damage and f"the run cannot be checked: {damage}")
+    return Status(
+        **snapshot.labels,
+        combined=Combined(estimates(sums), _day_sensitivity(spans), any(span.suspect for span in spans)),
+        baselines=[_baseline_status(span, detectors, whole) for span in spans],
+        detectors=detectors,
+        alerts=[alert for alert in snapshot.shown_alerts if (alert.until_gps or math.inf) > since],
+        waiting_for=known.waiting_for,
+        problem=problem,
+        witnesses=snapshot.witnesses.states() if snapshot.witnesses else [],
+        verdict=verdict(spans, detectors, conditions and replace(conditions, problem=problem)),
+    )

@@ -21,7 +21,9 @@ def analysis(settings: Settings, detectors: Sequence[str], notches: tuple[Notch,
 
 
 def thresholds(settings: Settings) -> Thresholds:
-    return Thresholds(settings.false_alarms_per_day, settings.line_growth, settings.smallest_line)
+    return Thresholds(
+        settings.false_alarms_per_day, settings.line_growth, settings.smallest_line, settings.largest_background
+    )
 
 
 def channels(settings: Settings) -> Channels:

@@ -116,6 +116,10 @@ class Settings:
         0.01, values.number(0, 0.99), ENGINE, "SHARE", "the least part of its layer that an alerting line holds"
     )
 
+    largest_background: float = setting(
+        1e-8, values.bound, ENGINE, "OMEGA", "a rank Ω well above this is an excess; inf turns that off"
+    )
+
     # Witnesses
     witness: tuple[str, ...] = setting(
         (), values.witness, ANY_STRAIN, "H1:CHANNEL", "an auxiliary channel that may be named as the cause of noise"

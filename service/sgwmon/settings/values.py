@@ -219,3 +219,8 @@ def coupling(value: Any) -> tuple[float, float] | Path:
         raise ValueError(
             f"expected H1:KAPPA:BETA, with KAPPA from 0 and BETA from -10 to 10, or H1:FILE; not {value!r:.80}"
         ) from None
+
+
+def bound(value: Any) -> float:
+    """A number from zero up, or `inf` for none."""
+    return math.inf if str(value).lower() in ("inf", "infinity") else number(0, 1e3)(value)

@@ -114,7 +114,7 @@ class Arrakis:
             try:
                 yield self._second(detector, series[strain], series[state] if state else None)
             except BlockError as error:
-                self._listener.refused(error)
+                self._listener.refused(error, detector)
 
     def _second(self, detector: str, strain: Any, state: Any) -> tuple[list[Block], list[tuple[int, int]]]:
         block, cell = block_of(detector, strain, checked_rate(strain.sample_rate)), TICKS // _CELLS_PER_SECOND

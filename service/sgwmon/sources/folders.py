@@ -145,5 +145,5 @@ class FrameFolders(FrameFollower[Block]):
                 self._without_state.add(detector)
                 logger.warning("%s lacks %s; in such frames all strain counts as observing", path, state)
         if missing:
-            self._listener.refused(BlockError("missing_channel", f"{path} lacks {' and '.join(missing)}"))
+            self._listener.refused(BlockError("missing_channel", f"{path} lacks {' and '.join(missing)}"), detector)
         return not missing

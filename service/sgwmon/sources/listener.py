@@ -35,8 +35,8 @@ class Listener:
         self.waiting_for = what
         self.tried.set()
 
-    def refused(self, error: BlockError) -> None:
-        """At most one line a minute for each reason."""
+    def refused(self, error: BlockError, *detectors: str) -> None:
+        """Of those detectors, if that is known. At most one line a minute for each reason."""
         now, reason = time.monotonic(), error.reason
         if now - self._logged_at.get(reason, -_QUIET_SECONDS) < _QUIET_SECONDS:
             self._unlogged[reason] += 1

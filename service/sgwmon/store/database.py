@@ -22,12 +22,13 @@ from sgwmon.ledger.cuts import CONFIGURED, Exclusion, ListedNotch, NotchAction, 
 from sgwmon.ledger.ledger import Ledger, Unsaved
 from sgwmon.ledger.saved import IntervalTable, SavedChunk
 from sgwmon.store import chunks, records, schema
-from sgwmon.store.integrity import put
+from sgwmon.store.integrity import put, sealed
 from sgwmon.store.intervals import interval_row, table_of
 
 METHOD = 1
 """Raise it with any change that makes new sums incomparable with stored ones. That starts a new run."""
 
+_SERIES = "run = ? AND kind = ? AND name = ?"
 _PAGE = 500  # rows; many more at once would set off the garbage collector
 
 
@@ -184,6 +185,11 @@ class Database:
                 if span.id in unsaved.exclusions:
                     columns = span.id, span.start, span.end, span.baseline, span.reason, span.created_gps
                     put(write, "exclusions", run, *columns, span.undone_gps)
+            for entry, data in unsaved.entries.items():
+                if data is None:
+                    write.execute(f"DELETE FROM entries WHERE {_SERIES} AND gps = ?", (run, *entry))
+                else:
+                    put(write, "entries", run, *entry, data)
             if tail is not None:
                 put(write, "tails", run, records.dump(tail))
             elif unsaved.intervals:
@@ -211,6 +217,15 @@ class Database:
                 table = table_of(run, baseline, rows)
             yield table
             start = rows[-1][0] + 1
+
+    def entries(self, run: int, kind: str, name: str, start: float, end: float) -> Iterator[tuple[int, bytes]]:
+        query = f"SELECT * FROM entries WHERE {_SERIES} AND gps >= ? AND gps < ? ORDER BY gps LIMIT {_PAGE}"
+        while rows := self._rows(query, run, kind, name, start, end):
+            for row in rows:
+                if sealed(*row[:-1]) != row:
+                    raise schema.damaged(self._path, f"an entry of {kind} at GPS {row[3]} fails its checksum")
+                yield row[3], row[4]
+            start = rows[-1][3] + 1
 
     def saved_chunks(self, run: int, baseline: str, start: float, end: float) -> list[SavedChunk]:
         with self._lock:

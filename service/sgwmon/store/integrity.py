@@ -8,7 +8,7 @@ from contextlib import closing
 
 from sgwmon.store.intervals import table_of
 
-_CHECKED_WHEN_READ = ("intervals", "piece_records")
+_CHECKED_WHEN_READ = ("intervals", "piece_records", "entries")
 
 
 def _comparable(value: object) -> object:
@@ -64,11 +64,11 @@ def _first_fault(connection: sqlite3.Connection, layout: str) -> str | None:
         if found.get(name) != definition:
             return f"its table of {name} is missing or altered"
         # Walking the sums by frequency would read a year's gigabytes at every start.
-        if name != "piece_records" and (verdict := _structure(connection, name)) != "ok":
+        if name not in ("piece_records", "entries") and (verdict := _structure(connection, name)) != "ok":
             return verdict
         if name not in _CHECKED_WHEN_READ and not _all_sealed(connection.execute(f"SELECT * FROM {name}")):
             return f"a row in its table of {name} fails its checksum"
-    if "pieces" in found.keys() - expected.keys():
+    if {"pieces", "entries"} & (found.keys() - expected.keys()):
         return "its tables are newer than its format number"
     _check_outer_intervals(connection)
     return None

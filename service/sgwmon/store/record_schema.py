@@ -39,7 +39,8 @@ def layout(kind: type, fields: str) -> Layout:
 ENGINE_LAYOUTS = {
     "Alert": layout(
         Alert,
-        "id name kind baseline state since_gps until_gps f_low f_high frequency growth significance accepted summary",
+        "id name kind baseline state since_gps until_gps f_low f_high frequency growth significance accepted summary "
+        "severity onset_gps",
     ),
     "Autocorrelation": layout(Autocorrelation, "products stride_pairs sign_sums moments sifted_seconds"),
     "BaselineTail": layout(

@@ -18,7 +18,7 @@ LAYOUTS = ENGINE_LAYOUTS | {
     "Balance": layout(RunningSums, "sums live_seconds excluded_seconds live_until unnotched_seconds"),
     "Epoch": layout(NotchEpoch, "start notches"),
     "Gathering": layout(OpenChunk, "start end live_seconds sums"),
-    "ListedNotch": layout(ListedNotch, "f_low f_high reason"),
+    "ListedNotch": layout(ListedNotch, "f_low f_high reason start end"),
     "NotchAction": layout(NotchAction, "number reason notches created_gps undone_gps"),
 }
 _STORED_NAMES = {each.kind: name for name, each in LAYOUTS.items()}

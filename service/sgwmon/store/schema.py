@@ -8,7 +8,7 @@ from pathlib import Path
 from sgwmon.errors import SgwmonError
 from sgwmon.store import integrity
 
-VERSION = 2
+VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"SGWM")
 # These texts are part of the format, to the letter: a database is compared with them.
 _FORMAT_1 = """
@@ -37,7 +37,13 @@ CREATE TABLE pieces (
     checksum INTEGER NOT NULL, PRIMARY KEY (run, baseline, start_gps, length)) WITHOUT ROWID;
 CREATE TABLE piece_records (id INTEGER PRIMARY KEY, record BLOB NOT NULL);
 """
-_TABLES = {1: _FORMAT_1, 2: _FORMAT_1 + _ADDED_IN_2}
+_ADDED_IN_3 = """
+CREATE TABLE entries (
+    run INTEGER NOT NULL, kind TEXT NOT NULL, name TEXT NOT NULL, gps INTEGER NOT NULL, record BLOB NOT NULL,
+    checksum INTEGER NOT NULL, UNIQUE (run, kind, name, gps));
+"""
+_STEPS = (_FORMAT_1, _ADDED_IN_2, _ADDED_IN_3)
+_TABLES = {version: "".join(_STEPS[:version]) for version in range(1, VERSION + 1)}
 
 
 def damaged(path: Path | None, cause: object) -> SgwmonError:
@@ -99,7 +105,7 @@ def connect(path: Path | None) -> sqlite3.Connection:
     connection.execute("PRAGMA synchronous = EXTRA")
     if version < VERSION:
         # Empty stand-ins outside the file, so that reading an old database leaves it as it is.
-        connection.executescript(_ADDED_IN_2.replace("CREATE TABLE", "CREATE TEMP TABLE"))
+        connection.executescript("".join(_STEPS[version:]).replace("CREATE TABLE", "CREATE TEMP TABLE"))
     return connection
 
 
@@ -110,8 +116,8 @@ def _version(connection: sqlite3.Connection) -> int:
 def begin_writing(connection: sqlite3.Connection) -> None:
     """Start a transaction. An older format is brought up to date inside it, so a crash leaves one or the other."""
     connection.execute("BEGIN EXCLUSIVE")  # at once, or a large write would wait for a backup page by page
-    if _version(connection) < VERSION:
-        for statement in _ADDED_IN_2.split(";")[:-1]:
+    if (version := _version(connection)) < VERSION:
+        for statement in "".join(_STEPS[version:]).split(";")[:-1]:
             connection.execute(f"DROP TABLE temp.{statement.split()[2]}")
             connection.execute(statement)
         connection.execute(f"PRAGMA user_version = {VERSION}")

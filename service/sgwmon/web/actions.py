@@ -65,6 +65,11 @@ async def _authorize(
         raise HTTPException(401, "the bearer token is missing or wrong", {"WWW-Authenticate": "Bearer"})
 
 
+async def _of_present_run(context: ContextOf, query: Annotated[RunQuery, Query()]) -> None:
+    if query.run not in (None, present := context.recorder.snapshot.run):
+        raise bad_parameter("run", f"actions go to the present run, which is {present}")
+
+
 _REFUSALS: dict[int | str, dict[str, Any]] = {
     400: {"description": "The body is not JSON"},
     401: {"description": "The bearer token is missing or wrong"},
@@ -77,7 +82,12 @@ _REFUSALS: dict[int | str, dict[str, Any]] = {
 
 def guarded_router() -> APIRouter:
     """For routes that need the token."""
-    return APIRouter(prefix="/api/v1", tags=["operator"], dependencies=[Depends(_authorize)], responses=_REFUSALS)
+    return APIRouter(
+        prefix="/api/v1",
+        tags=["operator"],
+        dependencies=[Depends(_authorize), Depends(_of_present_run)],
+        responses=_REFUSALS,
+    )
 
 
 records = APIRouter(prefix="/api/v1", tags=["operator"])

@@ -3,6 +3,9 @@
 import html
 import logging
 import sqlite3
+import time
+from collections.abc import Callable
+from dataclasses import replace
 from ipaddress import ip_address
 from string import Template
 
@@ -14,16 +17,17 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
 from sgwmon import __version__
+from sgwmon.conditioning.grid import STRIDE
 from sgwmon.errors import SgwmonError
 from sgwmon.live.recorder import Recorder
 from sgwmon.pages import STATIC, plotly_script
+from sgwmon.results.snapshot import Snapshot
 from sgwmon.settings.table import Settings
 from sgwmon.web import actions, diagnostics, notches, publishing, results, witnesses
+from sgwmon.web.cache import ResponseCache
 from sgwmon.web.context import Context
 from sgwmon.web.limits import BodyLimit, ConcurrencyLimit
 from sgwmon.web.metrics import MonitorCollector
-from sgwmon.web.present import Edition
-from sgwmon.web.repeats import Repeats, Shelf
 
 
 def is_loopback(host: str) -> bool:
@@ -68,18 +72,18 @@ async def _unavailable(request: Request, error: Exception) -> Response:
     return JSONResponse({"detail": str(error)}, 503)
 
 
-def _shelves(context: Context) -> dict[str, Shelf]:
-    """What dashboards ask again and again, and for how long each answer holds."""
+def _cached(context: Context) -> dict[str, Callable[[Snapshot], object] | None]:
+    """What dashboards ask again and again. Two answers also show the detectors, which move on with every block."""
 
-    def of_status(edition: Edition) -> object:
-        now = context.recorder.vitals.conditions()
-        return edition.number, edition.snapshot.tail.detectors, now.stale, now.waiting_for, now.problem
+    def of_status(snapshot: Snapshot) -> object:
+        now = replace(context.recorder.vitals.conditions(), gps=None, ages={})
+        return snapshot.tail.detectors, now, time.monotonic() // _AGES_HOLD
 
-    def of_spectra(edition: Edition) -> object:
-        return edition.number, diagnostics.strides_reached(edition.snapshot)
+    def of_spectra(snapshot: Snapshot) -> object:
+        return [(tail.gps or 0) // STRIDE for tail in snapshot.tail.detectors.values()]
 
-    shelves = dict.fromkeys([*(f"/api/v1/{name}" for name in _POLLED), *_BY_FREQUENCY], Shelf())
-    return shelves | {"/api/v1/status": Shelf(of_status, _AGES_HOLD), "/api/v1/diagnostics/spectra": Shelf(of_spectra)}
+    plain = dict.fromkeys([*(f"/api/v1/{name}" for name in _POLLED), *_BY_FREQUENCY])
+    return plain | {"/api/v1/status": of_status, "/api/v1/diagnostics/spectra": of_spectra}
 
 
 def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = False) -> FastAPI:
@@ -90,7 +94,7 @@ def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = Fal
     app.add_middleware(ConcurrencyLimit, paths=["/api/v1/intervals.csv"], at_once=4, what="CSV downloads")
     app.add_middleware(ConcurrencyLimit, paths=_BY_FREQUENCY, at_once=4, what="queries by frequency")
     app.add_middleware(ConcurrencyLimit, paths=publishing.PATHS, at_once=2, what="exports, fits and reports")
-    app.add_middleware(Repeats, present=context.present, shelves=_shelves(context))
+    app.add_middleware(ResponseCache, ready=context.ready, paths=_cached(context))
     app.add_middleware(BodyLimit)
     app.add_exception_handler(RequestValidationError, _invalid)
     for kind in (SgwmonError, sqlite3.Error):
@@ -117,9 +121,9 @@ def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = Fal
         return Response(generate_latest(registry), media_type="text/plain; version=0.0.4; charset=utf-8")
 
     @app.get("/healthz", tags=["service"], responses={503: {"description": "It does not work"}})
-    async def healthz(response: Response) -> dict[str, str]:
+    def healthz(response: Response) -> dict[str, str]:
         """200 while the process works."""
-        problem = recorder.vitals.problem
+        problem = recorder.vitals.problem or context.status().problem
         response.status_code = 503 if problem else 200
         return {"status": problem or "ok"}
 

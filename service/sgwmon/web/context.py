@@ -1,17 +1,24 @@
 """What the routes read: the recorder's newest snapshot, or a stored run."""
 
 import threading
-from typing import Annotated, TypeVar
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Annotated, Any, TypeVar
 
-from fastapi import Depends, Request
+from fastapi import Depends, Request, Response
 from fastapi.exceptions import RequestValidationError
+from pydantic import TypeAdapter
 
+from sgwmon.errors import UsageError
 from sgwmon.live.recorder import Recorder
 from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.span import Span
 from sgwmon.results.status import Status
+from sgwmon.results.verdict import Conditions
 from sgwmon.settings.table import Settings
-from sgwmon.web.documents import Documents
-from sgwmon.web.present import Present
+from sgwmon.web.cache import ReadySnapshot
+from sgwmon.web.queries import PageQuery, SpanQuery
 
 COMBINED = "combined"
 
@@ -23,10 +30,29 @@ def bad_parameter(name: str, message: str, place: str = "query") -> RequestValid
     return RequestValidationError([{"type": "value_error", "loc": (place, name), "msg": message}])
 
 
+@contextmanager
+def refusing(parameter: str, place: str = "query", kind: type[Exception] = UsageError) -> Iterator[None]:
+    """An error of that kind in the body is the parameter's fault."""
+    try:
+        yield
+    except kind as error:
+        raise bad_parameter(parameter, str(error), place) from None
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def as_json(document: Any) -> Response:
+    """Serialised in the calling thread, which keeps large documents off the event loop."""
+    return Response(_adapter(document.__class__).dump_json(document), media_type="application/json")
+
+
 class Context:
     def __init__(self, recorder: Recorder, settings: Settings) -> None:
         self.recorder, self.settings = recorder, settings
-        self.present, self.documents = Present(recorder), Documents()
+        self.ready = ReadySnapshot(recorder)
         self._stored: Snapshot | None = None
         self._opening = threading.Lock()
 
@@ -35,19 +61,17 @@ class Context:
         if run not in (None, self.recorder.snapshot.run):
             with self._opening:
                 return self._stored_snapshot(run)
-        edition = self.present.at_once()
-        if edition is None or run not in (None, edition.snapshot.run):
-            edition = self.present.newest()
-        return edition.snapshot
+        snapshot = self.ready.at_once()
+        return snapshot if snapshot and run in (None, snapshot.run) else self.ready.newest()
 
     def status(self, run: int | None = None) -> Status:
         snapshot = self.snapshot(run)
         is_present = run in (None, self.recorder.snapshot.run)
-        return snapshot.status(self.recorder.vitals.conditions() if is_present else None)
+        return snapshot.status(self.recorder.vitals.conditions() if is_present else Conditions())
 
     def once_shown(self, outcome: Outcome) -> Outcome:
         """For an action, which is answered only once every route shows what it did."""
-        self.present.newest()
+        self.ready.newest()
         return outcome
 
     def baselines(self, snapshot: Snapshot, name: str | None, combinable: bool = False) -> list[str]:
@@ -58,6 +82,15 @@ class Context:
         if name not in (None, *known):
             raise bad_parameter("baseline", f"choose from {', '.join(known + [COMBINED] * combinable)}")
         return [name or known[0]]
+
+    def spans(self, query: SpanQuery, combinable: bool = False, default: str | None = None) -> list[Span]:
+        """What a query asks about. A page is short however long its span."""
+        snapshot = self.snapshot(query.run)
+        spans = snapshot.spans(self.baselines(snapshot, query.baseline or default, combinable), *query.span)
+        with refusing("start"):
+            for span in () if isinstance(query, PageQuery) else spans:
+                span.check_size()
+        return spans
 
     def _stored_snapshot(self, number: int | None) -> Snapshot:
         if self._stored is None or self._stored.run != number:

@@ -10,6 +10,7 @@ from sgwmon.core.names import alpha_label
 from sgwmon.engine.omissions import REASONS
 from sgwmon.engine.track import State
 from sgwmon.results.status import Status
+from sgwmon.results.verdict import LEVELS
 from sgwmon.web.context import COMBINED, Context
 
 Samples = Iterable[tuple[Sequence[str], float | None]]
@@ -72,10 +73,23 @@ def _baselines(status: Status, time_scale: int) -> Iterator[Metric]:
     )
     yield _family(
         "suspect",
-        "1 while a check fails or a broadband alert fires on the baseline.",
+        "1 while a check fails or cannot be made, or broadband noise is in the estimate.",
         ["baseline"],
         (([each.name], each.suspect) for each in status.baselines),
     )
+
+
+def _verdict(status: Status) -> Iterator[Metric]:
+    verdict = status.verdict
+    yield _family("verdict_level", "0 is well, 1 a warning, 2 critical and 3 unknown.", [], [([], verdict.level)])
+    true = (([name], name in (verdict.name, *verdict.also)) for name in LEVELS)
+    yield _family("verdict", "1 for the verdict, and for every lesser one that is true too.", ["name"], true)
+    text = "1 while the estimate is far above what published limits allow."
+    yield _family("excess", text, ["baseline"], (([each.name], bool(each.excess)) for each in status.baselines))
+    lags = (([each.name], each.lag_seconds) for each in status.detectors)
+    yield _family("lag_seconds", "The wall clock less the end of the detector's strain.", ["detector"], lags)
+    refusing = (([each.name], bool(each.refusing)) for each in status.detectors)
+    yield _family("refusing", "1 while every block of the detector is refused.", ["detector"], refusing)
 
 
 def _checks(status: Status) -> Iterator[Metric]:
@@ -176,7 +190,7 @@ class MonitorCollector(Collector):
         status, vitals = self._context.status(), self._context.recorder.vitals
         yield from _estimates(status)
         yield from _baselines(status, self._context.settings.metric_time_scale)
-        for part in (_checks, _alerts, _detectors, _witnesses):
+        for part in (_verdict, _checks, _alerts, _detectors, _witnesses):
             yield from part(status)
         for name, text, label, by_label in (
             (

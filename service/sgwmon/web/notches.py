@@ -6,14 +6,12 @@ from typing import Annotated, Any, Self
 from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import Field, model_validator
 
-from sgwmon.errors import UsageError
 from sgwmon.ledger.cuts import MOST_NOTCHES, ListedNotch, NotchAction, as_pygwb_text
 from sgwmon.results.status import Labelled
 from sgwmon.settings import values
 from sgwmon.web.actions import Reason, guarded_router
-from sgwmon.web.context import ContextOf, bad_parameter
-from sgwmon.web.documents import as_json
-from sgwmon.web.queries import FEW_ENOUGH, RunQuery, Strict
+from sgwmon.web.context import ContextOf, as_json, refusing
+from sgwmon.web.queries import FEW_ENOUGH, RunQuery, Strict, Time
 
 Edge = Annotated[float, Field(ge=0, le=16384, allow_inf_nan=False, strict=True, description="Hz")]
 
@@ -22,11 +20,15 @@ class NewNotch(Strict):
     f_low: Edge
     f_high: Edge
     reason: Reason | None = Field(None, description="By default, the action's")
+    start: Time | None = Field(None, description="Rounded down to a GPS hour; by default, the run's")
+    end: Time | None = Field(None, description="Rounded up to a GPS hour; by default, none")
     causes: list[Any] | None = Field(None, description="Not stored; it lets a proposed notch be sent back as it is")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         values.notch([self.f_low, self.f_high])
+        if self.end is not None and self.end <= (self.start or 0):
+            raise ValueError("end must be after start")
         return self
 
 
@@ -42,6 +44,8 @@ class NotchInForce:
     reason: str
     number: int | None
     """Of the action that added it; None for a notch of the settings."""
+    start: float | None
+    end: float | None
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,11 @@ def listed(context: ContextOf, query: Annotated[RunQuery, Query()]) -> Response:
     snapshot = context.snapshot(query.run)
     own = snapshot.notches
     sources = [(None, own.configured), *((each.number, each.notches) for each in own.actions if not each.undone_gps)]
-    notches = [NotchInForce(each.f_low, each.f_high, each.reason, number) for number, part in sources for each in part]
+    notches = [
+        NotchInForce(each.f_low, each.f_high, each.reason, number, each.start, each.end)
+        for number, part in sources
+        for each in part
+    ]
     summaries = [
         ActionSummary(each.number, each.reason, len(each.notches), each.created_gps, each.undone_gps)
         for each in own.actions
@@ -91,12 +99,12 @@ def download(context: ContextOf, query: Annotated[RunQuery, Query()]) -> Respons
 
 @actions.post("/notches", status_code=201)
 def add(context: ContextOf, body: NewNotches) -> NotchAction:
-    """Leave bands out of the whole run, past and future, on every baseline."""
-    notches = tuple(ListedNotch(each.f_low, each.f_high, each.reason or body.reason) for each in body.notches)
-    try:
+    """Leave bands out of the whole run, past and future, or between two dates; on every baseline."""
+    notches = tuple(
+        ListedNotch(each.f_low, each.f_high, each.reason or body.reason, each.start, each.end) for each in body.notches
+    )
+    with refusing("notches", "body"):
         return context.once_shown(context.recorder.add_notches(notches, body.reason))
-    except UsageError as error:
-        raise bad_parameter("notches", str(error), "body") from None
 
 
 @actions.delete("/notches/{number}")

@@ -1,7 +1,5 @@
 """Routes that give a span of a run in a form to publish: the export, the fit and the report."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -9,17 +7,14 @@ from fastapi.responses import HTMLResponse
 from pydantic import BeforeValidator, Field
 
 from sgwmon.core.names import ALPHAS
-from sgwmon.errors import UsageError
 from sgwmon.fitting.fit import Choices, Fit, fit_spectra
 from sgwmon.fitting.posterior import LOWEST_OMEGA
 from sgwmon.physics.background import REFERENCE_FREQUENCY
 from sgwmon.publishing.export import NoSpectrumError, export, spectra
 from sgwmon.publishing.report import ReportChoices, render_report
-from sgwmon.results.excerpt import Excerpt, excerpts
-from sgwmon.results.history import History
+from sgwmon.results.span import Span
 from sgwmon.settings import fit_values
-from sgwmon.web.context import COMBINED, Context, ContextOf, bad_parameter
-from sgwmon.web.documents import as_json
+from sgwmon.web.context import COMBINED, ContextOf, as_json, refusing
 from sgwmon.web.queries import SpanQuery, Statistic
 
 router = APIRouter(prefix="/api/v1", tags=["publishing"])
@@ -46,31 +41,15 @@ class FitQuery(ExportQuery):
     lowest_omega: Annotated[float, BeforeValidator(fit_values.lowest_omega)] = LOWEST_OMEGA
 
 
-@contextmanager
-def _refusing(kind: type[Exception], parameter: str) -> Iterator[None]:
-    try:
-        yield
-    except kind as error:
-        raise bad_parameter(parameter, str(error)) from None
-
-
-def _excerpts(context: Context, query: SpanQuery, default: str | None = None) -> list[Excerpt]:
-    snapshot = context.snapshot(query.run)
-    baselines = context.baselines(snapshot, query.baseline or default, combinable=True)
-    with _refusing(UsageError, "start"):
-        History(context.recorder.database, snapshot, *query.span).check_size(baselines)
-    return excerpts(snapshot, baselines, *query.span)
-
-
-def _file_name(chosen: list[Excerpt], suffix: str) -> str:
+def _file_name(chosen: list[Span], suffix: str) -> str:
     return f"sgwmon-run{chosen[0].snapshot.run}-{'-'.join(each.name for each in chosen)}.{suffix}"
 
 
 @router.get("/spectrum.npz", response_class=Response, responses={200: {"content": {"application/octet-stream": {}}}})
 def spectrum(context: ContextOf, query: Annotated[ExportQuery, Query()]) -> Response:
     """Ω(f) and σ(f) in pygwb's form, with the notches as its mask. The baseline may be `combined`."""
-    chosen = _excerpts(context, query)
-    with _refusing(NoSpectrumError, "start"):
+    chosen = context.spans(query, combinable=True)
+    with refusing("start", kind=NoSpectrumError):
         body = export(chosen, query.statistic, {}).as_npz()
     disposition = f'attachment; filename="{_file_name(chosen, "npz")}"'
     return Response(body, media_type="application/octet-stream", headers={"Content-Disposition": disposition})
@@ -80,13 +59,13 @@ def spectrum(context: ContextOf, query: Annotated[ExportQuery, Query()]) -> Resp
 def fit(context: ContextOf, query: Annotated[FitQuery, Query()]) -> Response:
     """Ω and its limits for any α, and the posterior of both. The baseline may be `combined`."""
     choices = Choices(query.alpha, query.reference_frequency, query.calibration, query.lowest_omega)
-    with _refusing(NoSpectrumError, "start"), _refusing(UsageError, "calibration"):
-        return as_json(fit_spectra(spectra(_excerpts(context, query), query.statistic, {}), choices))
+    with refusing("start", kind=NoSpectrumError), refusing("calibration"):
+        return as_json(fit_spectra(spectra(context.spans(query, combinable=True), query.statistic, {}), choices))
 
 
 @router.get("/report", response_class=HTMLResponse)
 def report(context: ContextOf, query: Annotated[ReportQuery, Query()]) -> Response:
     """One page with every plot and the record of how it was made. Once saved, it needs no network."""
-    chosen = _excerpts(context, query, COMBINED)
-    page = render_report(context.recorder.database, chosen, ReportChoices(query.statistic, query.calibration))
+    chosen = context.spans(query, combinable=True, default=COMBINED)
+    page = render_report(chosen, ReportChoices(query.statistic, query.calibration))
     return HTMLResponse(page, headers={"Content-Disposition": f'inline; filename="{_file_name(chosen, "html")}"'})

@@ -8,14 +8,12 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from sgwmon.alerts.alert import Alert
-from sgwmon.errors import UsageError
-from sgwmon.ledger.cuts import check_leaves_a_band, in_order
+from sgwmon.ledger.cuts import check_leaves_a_band
 from sgwmon.publishing.minutes_csv import minutes_csv
-from sgwmon.results.history import History, SpanEstimate, Thinned
-from sgwmon.results.status import IntervalStatus, Labelled, Status
-from sgwmon.web.context import Context, ContextOf, bad_parameter
-from sgwmon.web.documents import as_json
-from sgwmon.web.present import witness_version
+from sgwmon.results import history
+from sgwmon.results.history import SpanEstimate, Thinned
+from sgwmon.results.status import IntervalStatus, Labelled, Status, interval_status
+from sgwmon.web.context import ContextOf, as_json, refusing
 from sgwmon.web.queries import HistoryQuery, PageQuery, RunQuery, SpanQuery, TrialQuery
 
 router = APIRouter(prefix="/api/v1", tags=["results"])
@@ -33,19 +31,6 @@ class AlertList(Labelled):
     alerts: list[Alert]
 
 
-def _history(context: Context, query: SpanQuery, combinable: bool = False) -> tuple[History, list[str]]:
-    """The span that a query asks for, and its baselines. A page is short however long its span."""
-    snapshot = context.snapshot(query.run)
-    baselines = context.baselines(snapshot, query.baseline, combinable)
-    history = History(context.recorder.database, snapshot, *query.span)
-    if not isinstance(query, PageQuery):
-        try:
-            history.check_size(baselines)
-        except UsageError as error:
-            raise bad_parameter("start", str(error)) from None
-    return history, baselines
-
-
 @router.get("/status", response_model=Status)
 def status(context: ContextOf, query: Annotated[RunQuery, Query()]) -> Response:
     """Estimates, variance ratios, the detectors' states and the alerts that fire or lately did."""
@@ -55,61 +40,48 @@ def status(context: ContextOf, query: Annotated[RunQuery, Query()]) -> Response:
 @router.get("/intervals", response_model=IntervalPage)
 def intervals(context: ContextOf, request: Request, query: Annotated[PageQuery, Query()]) -> Response:
     """The estimates of each minute, oldest first."""
-    history, (baseline,) = _history(context, query)
-    snapshot = history.snapshot
-    found = list(islice(history.intervals(baseline), query.limit + 1))
+    (span,) = context.spans(query)
+    snapshot = span.snapshot
+    found = list(islice((interval for table in span.minutes() for interval in table), query.limit + 1))
     following = None
     if len(found) > query.limit:
         following = str(request.url.include_query_params(start=found.pop().gps, run=snapshot.run))
-    page = [snapshot.interval_status(baseline, interval) for interval in found]
-    return as_json(IntervalPage(**snapshot.labels, intervals=page, next=following, note=history.note([baseline])))
+    page = [interval_status(span, interval) for interval in found]
+    note = "The notches have changed. Each minute keeps those that it was made with, so these do not add up to Ω."
+    return as_json(
+        IntervalPage(**snapshot.labels, intervals=page, next=following, note=None if span.is_as_made else note)
+    )
 
 
 @router.get("/estimate", response_model=SpanEstimate)
 def estimate(context: ContextOf, query: Annotated[TrialQuery, Query()]) -> Response:
     """The estimates over a span, without what is excluded. The baseline may be `combined`. Nothing is stored."""
-    history, baselines = _history(context, query, combinable=True)
-    if query.notch:
-        try:
-            check_leaves_a_band(in_order(history.snapshot.notches.bands + query.notch))
-        except UsageError as error:
-            raise bad_parameter("notch", str(error)) from None
-    snapshot = history.snapshot
-    return context.documents.cached(
-        snapshot, ("estimate", query), lambda: history.estimate(baselines, query.notch), also=witness_version(snapshot)
-    )
+    spans = [span.trying(query.notch) for span in context.spans(query, combinable=True)]
+    with refusing("notch"):
+        check_leaves_a_band(spans[0].past.cuts.notches if query.notch else ())
+    return as_json(history.estimate(spans))
 
 
 @router.get("/history", response_model=Thinned)
 def thinned_history(context: ContextOf, query: Annotated[HistoryQuery, Query()]) -> Response:
     """Ω and the variance ratio against time, in at most `points` steps. The baseline may be `combined`."""
-    history, baselines = _history(context, query, combinable=True)
-    choices = (query.statistic, query.alpha, query.time_scale, query.points)
-    # A wall display of a whole year would otherwise read that year again every four seconds.
-    first, last = history.extent(baselines)
-    life = 2 ** ((last - first) // 100_000).bit_length()
-    return context.documents.cached(
-        history.snapshot, ("history", query), lambda: history.thinned(baselines, *choices), life
-    )
+    spans = context.spans(query, combinable=True)
+    return as_json(history.thinned(spans, query.statistic, query.alpha, query.time_scale, query.points))
 
 
 @router.get("/alerts", response_model=AlertList)
 def alerts(context: ContextOf, query: Annotated[SpanQuery, Query()]) -> Response:
     """Every alert that fired at some time in the span; by default, of every baseline."""
-    snapshot, (start, end) = context.snapshot(query.run), query.span
-    baselines = context.baselines(snapshot, query.baseline or "combined", combinable=True)
-    found = [
-        alert
-        for alert in snapshot.shown_alerts
-        if alert.baseline in baselines and alert.since_gps < end and (alert.until_gps or start) >= start
-    ]
+    snapshot = context.snapshot(query.run)
+    spans = snapshot.spans(context.baselines(snapshot, query.baseline or "combined", combinable=True), *query.span)
+    found = sorted((alert for span in spans for alert in span.alerts()), key=lambda each: (each.since_gps, each.id))
     return as_json(AlertList(**snapshot.labels, alerts=found))
 
 
 @router.get("/intervals.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 def intervals_csv(context: ContextOf, query: Annotated[SpanQuery, Query()]) -> Response:
     """A row for each minute and estimate. With the baseline `combined`, the rows of every baseline."""
-    history, baselines = _history(context, query, combinable=True)
-    name = f"sgwmon-run{history.snapshot.run}-{'-'.join(baselines)}.csv"
+    spans = context.spans(query, combinable=True)
+    name = f"sgwmon-run{spans[0].snapshot.run}-{'-'.join(span.name for span in spans)}.csv"
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return StreamingResponse(minutes_csv(history, baselines), media_type="text/csv", headers=headers)
+    return StreamingResponse(minutes_csv(spans), media_type="text/csv", headers=headers)

@@ -6,9 +6,8 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from sgwmon.core.witnesses import near_matches
-from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.witnesses import documents
-from sgwmon.web.context import ContextOf, bad_parameter
+from sgwmon.web.context import ContextOf, as_json, bad_parameter
 from sgwmon.web.queries import RunQuery, SpectrumQuery
 
 router = APIRouter(prefix="/api/v1", tags=["witnesses"])
@@ -19,23 +18,10 @@ class WitnessQuery(RunQuery):
     span: Literal["recent", "total"] = Field("recent", description="The last ten minutes, or the run")
 
 
-def _version(snapshot: Snapshot) -> int:
-    return snapshot.witnesses.records.version if snapshot.witnesses else 0
-
-
 @router.get("/magnetic", response_model=documents.MagneticDocument)
 def magnetic(context: ContextOf, query: Annotated[SpectrumQuery, Query()]) -> Response:
     """The shared magnetic field, and what it adds to Ω and to Ω(f), over the whole GPS hours of a span."""
-    snapshot = context.snapshot(query.run)
-    (baseline,) = context.baselines(snapshot, query.baseline)
-    question = baseline, query.statistic, *query.span
-    return context.documents.cached(
-        snapshot,
-        ("magnetic", question),
-        lambda: documents.magnetic(snapshot, *question),
-        life=60,
-        also=_version(snapshot),
-    )
+    return as_json(documents.magnetic(context.spans(query)[0], query.statistic))
 
 
 @router.get("/witness-coherence", response_model=documents.WitnessCoherenceDocument)
@@ -46,10 +32,4 @@ def witness_coherence(context: ContextOf, query: Annotated[WitnessQuery, Query()
     if witnesses is None or channel not in witnesses.roster.channels:
         known = witnesses.roster.channels if witnesses else ()
         raise bad_parameter("channel", f"this run has no such witness{near_matches(channel, known)}")
-    return context.documents.cached(
-        snapshot,
-        ("witness", channel, query.span),
-        lambda: documents.witness_coherence(snapshot, witnesses, channel, query.span),
-        life=60,
-        also=_version(snapshot),
-    )
+    return as_json(documents.witness_coherence(snapshot, witnesses, channel, query.span))

@@ -5,7 +5,6 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 
 from sgwmon.core.block import Block
@@ -44,17 +43,17 @@ class LiveWitnesses:
 
     # The recorder calls these three. They never block, and never fail.
 
-    def follow(self, snapshot: Snapshot) -> Snapshot:
-        """Note the newest snapshot of the present run, and give it its witnesses."""
+    def follow(self, snapshot: Snapshot) -> Witnesses | None:
+        """Note the newest snapshot of the present run, and give its witnesses."""
         if self._file is None:
-            return snapshot
+            return None
         if self._snapshot is None or self._snapshot.run != snapshot.run:
             sums = WitnessSums(self._file, snapshot.run)
             live = Witnesses(sums, self.roster, self.vitals.arrival)
             self._view = live if self._sites else self.stored(snapshot).witnesses
         self._snapshot = snapshot
         self._wake.set()
-        return replace(snapshot, witnesses=self._view)
+        return self._view
 
     def stored(self, snapshot: Snapshot) -> Snapshot:
         """Give a run the witnesses that it was made with."""
@@ -62,7 +61,7 @@ class LiveWitnesses:
             sums = WitnessSums(self._file, snapshot.run)
             with suppress(SgwmonError):
                 if (roster := sums.roster()).channels:
-                    return replace(snapshot, witnesses=Witnesses(sums, roster))
+                    return snapshot.with_witnesses(Witnesses(sums, roster))
         return snapshot
 
     def take_strain(self, block: Block) -> None:

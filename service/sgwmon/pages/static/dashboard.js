@@ -92,8 +92,8 @@ function showStatus(status, choice, inSpan) {
   byId("notch-list").href = route("notches.txt");
   const notes = inSpan ? [inSpan.note] : choice.baselines.map((each) => each.note && `${each.name}: ${each.note}`);
   showNote("estimate-note", notes.filter(Boolean).join(" "));
-  byId("detectors").replaceChildren(...status.detectors.map(({ name, state, data_age_seconds: age }) =>
-    element("div", {}, element("strong", {}, name), age === null ? " stored" : ` ${DETECTOR_STATES[state]}, ${duration(age)}`)),
+  byId("detectors").replaceChildren(...status.detectors.map(({ name, state, refusing, data_age_seconds: age }) =>
+    element("div", {}, element("strong", {}, name), age === null ? " stored" : ` ${refusing ? "✕ REFUSED" : DETECTOR_STATES[state]}, ${duration(age)}`)),
     ...witnessCount(status.witnesses));
   showWitnesses(status.witnesses);
   showVerdict(verdictOf(status), Boolean(status.problem) || choice.baselines.every((each) => each.state === "stale"));

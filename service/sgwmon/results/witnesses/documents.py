@@ -1,6 +1,5 @@
 """The magnetic budget by frequency, and a witness's coherence, as documents."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from sgwmon.core.witnesses import site_of
 from sgwmon.correlation.additive import total
 from sgwmon.results.diagnostics import short
 from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.span import Span
 from sgwmon.results.status import Labelled
 from sgwmon.results.witnesses.findings import Witnesses
 from sgwmon.results.witnesses.magnetic import Budget
@@ -96,12 +96,10 @@ def _note(budget: Budget) -> str | None:
     return None
 
 
-def magnetic(
-    snapshot: Snapshot, baseline: str, statistic: str, start: float = 0, end: float = math.inf
-) -> MagneticDocument:
+def magnetic(span: Span, statistic: str) -> MagneticDocument:
     """The budget over the whole hours of a span. `statistic` is that of its spectrum."""
-    view, row = snapshot.baselines[baseline], STATISTICS.index(statistic)
-    budget = snapshot.witnesses.budget(view, start, end) if snapshot.witnesses else Budget(baseline)
+    snapshot, baseline, row = span.snapshot, span.name, STATISTICS.index(statistic)
+    budget = snapshot.witnesses.budget(span) if snapshot.witnesses else Budget(baseline)
     shifts = budget.shifts()
     frequency = omega = sigma = np.zeros(0)
     if shifts:

@@ -1,6 +1,5 @@
 """What a run's witnesses add to its results: causes, the magnetic budget, and their own state."""
 
-import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,11 +12,9 @@ from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.core import names
 from sgwmon.core.witnesses import site_of
 from sgwmon.correlation.estimates import estimates
-from sgwmon.correlation.notches import Notch
 from sgwmon.errors import SgwmonError
-from sgwmon.ledger.cuts import in_order
-from sgwmon.results.status import BaselineStatus, Status
-from sgwmon.results.view import BaselineView
+from sgwmon.results.judging import Judgement
+from sgwmon.results.span import Span
 from sgwmon.results.witnesses.magnetic import Budget, BudgetReader
 from sgwmon.results.witnesses.states import Arrival, WitnessStatus, witness_status
 from sgwmon.witnesses.budget import MagneticEstimate, in_quadrature, magnetic_estimates
@@ -75,11 +72,6 @@ class Witnesses:
         self.records, self.roster, self._arrival = records, roster, arrival
         self._kept: dict[Hashable, tuple[object, Any]] = {}
 
-    def explain(self, status: Status, views: dict[str, BaselineView]) -> Status:
-        """The same status, with all that the witnesses have to say. It is never lost for a fault of theirs."""
-        baselines = [self._explained(each, views[each.name]) for each in status.baselines]
-        return replace(status, baselines=baselines, alerts=self.traced(status.alerts), witnesses=self.states())
-
     def states(self) -> list[WitnessStatus]:
         return [
             witness_status(
@@ -100,21 +92,17 @@ class Witnesses:
         version = self.records.version
         return [self._keep(alert.id, (alert, version), partial(self._traced, alert), alert) for alert in alerts]
 
-    def failing(self, view: BaselineView, tried: tuple[Notch, ...] = ()) -> bool:
-        """Whether the `magnetic` check fails, with the `tried` notches beside the listed ones."""
-        return bool(self.roster.pairs(view.name)) and self._magnetic(view, tried)[0].passed is False
+    def magnetic(self, run: Span) -> tuple[list[MagneticEstimate], float | None]:
+        """The whole run's budget and coverage."""
+        return self._magnetic(run)[1:] if self.roster.pairs(run.name) else ([], None)
 
-    def budget(
-        self, view: BaselineView, start: float = 0, end: float = math.inf, tried: tuple[Notch, ...] = ()
-    ) -> Budget:
+    def budget(self, span: Span) -> Budget:
         """Of the closed minutes in a span. It covers only the GPS hours that the span does not cut."""
-        notches, whole = in_order(view.notches + tried), start <= 0 and end >= view.past.end
-        reader = BudgetReader(self.records, self.roster, view.name)
-        if whole:
-            reader = self._keep(("reader", view.name, bool(tried)), None, lambda: reader, reader)
-        running = view.closed if whole else view.past.read(start, end, view.notches, spectrum=False).running
-        sums = reader.read(view.past, notches, start, end)
-        return Budget(view.name, self.roster, sums, running.live_seconds + running.unnotched_seconds)
+        reader = BudgetReader(self.records, self.roster, span.name)
+        if span.is_whole_run:
+            reader = self._keep(("reader", span.name, span.is_trial), None, lambda: reader, reader)
+        sums = reader.read(span.past, span.start, span.end)
+        return Budget(span.name, self.roster, sums, span.closed.live_seconds + span.closed.unnotched_seconds)
 
     def _keep(self, key: Hashable, basis: object, make: Callable[[], Value], otherwise: Value) -> Value:
         """What `make` gives, made once for each `basis`; or `otherwise`, if the records cannot be read."""
@@ -173,52 +161,47 @@ class Witnesses:
             return dict.fromkeys(questions, 0.0)
         return self._keep((baseline, channel), (self.tally(channel), questions), answers, dict.fromkeys(questions))
 
-    def _explained(self, baseline: BaselineStatus, view: BaselineView) -> BaselineStatus:
-        channels = self.roster.at(*names.pair(baseline.name))
+    def explained(self, run: Span, judgement: Judgement) -> Judgement:
+        """With all that the witnesses have to say. It is never lost for a fault of theirs."""
+        channels = self.roster.at(*names.pair(run.name))
         if not channels:
-            return baseline
-        checks = baseline.checks
-        if self.roster.pairs(baseline.name):
-            check, budget, coverage = self._magnetic(view)
-            checks, baseline = [*checks, check], replace(baseline, magnetic=budget, magnetic_coverage=coverage)
-        by_reason = _by_reason(baseline.proposed_notches)
+            return judgement
+        checks = [*judgement.checks, self._magnetic(run)[0]] if self.roster.pairs(run.name) else judgement.checks
+        by_reason = _by_reason(judgement.proposed_notches)
         asked = [_questions(check, by_reason) for check in checks]
         questions = tuple(dict.fromkeys([*by_reason.values(), *(bands for each in asked for bands in each)]))
-        seen = {channel: self._seen(baseline.name, channel, questions) for channel in channels if questions}
+        seen = {channel: self._seen(run.name, channel, questions) for channel in channels if questions}
 
         def tracing(own: Sequence[Bands]) -> Tracing:
             return Tracing.of({channel: _best(answers[bands] for bands in own) for channel, answers in seen.items()})
 
         causes = {reason: tracing([bands]).causes for reason, bands in by_reason.items()}
         return replace(
-            baseline,
+            judgement,
             checks=[
                 _with_causes(check, tracing(own)) if own else check for check, own in zip(checks, asked, strict=True)
             ],
-            proposed_notches=[replace(notch, causes=causes[notch.reason]) for notch in baseline.proposed_notches],
+            proposed_notches=[replace(notch, causes=causes[notch.reason]) for notch in judgement.proposed_notches],
         )
 
-    def _magnetic(
-        self, view: BaselineView, tried: tuple[Notch, ...] = ()
-    ) -> tuple[Check, list[MagneticEstimate], float]:
+    def _magnetic(self, run: Span) -> tuple[Check, list[MagneticEstimate], float]:
         """The whole run's check, budget and coverage."""
 
         def judged() -> tuple[Check, list[MagneticEstimate], float]:
-            budget = self.budget(view, tried=tried)
+            budget = self.budget(run)
             shifts, coverage = list(budget.shifts().values()), round(budget.coverage, 4)
             if budget.uncoupled:
                 flags = " and ".join(f"--coupling {site}:KAPPA:BETA" for site in budget.uncoupled)
                 return magnetic.unjudged(f"There is no budget without a coupling: give {flags}."), [], coverage
             if not shifts:
                 return magnetic.unjudged("The magnetometers cover none of the live time."), [], coverage
-            running = view.read(tried=tried, spectrum=False).running if tried else view.closed
-            check = magnetic.judge(shifts, estimates(running.sums), coverage)
+            check = magnetic.judge(shifts, estimates(run.closed.sums), coverage)
             return check, magnetic_estimates(in_quadrature(shifts)), coverage
 
         tallies = tuple(map(self.tally, self.roster.magnetometers))
-        basis = (view.past.end, view.past.exclusions, view.notches, tried, tallies)
+        basis = run.past.end, run.past.cuts.key, tallies
         unreadable = magnetic.unjudged("The stored sums cannot be read."), list[MagneticEstimate](), 0.0
-        return self._keep(("magnetic", view.name, bool(tried)), basis, judged, unreadable)
+        return self._keep(("magnetic", run.name, run.is_trial), basis, judged, unreadable)
 
 
 def _by_reason(proposals: Sequence[ProposedNotch]) -> dict[str, Bands]:

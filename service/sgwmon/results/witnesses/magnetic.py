@@ -10,7 +10,6 @@ from sgwmon.conditioning.grid import round_down
 from sgwmon.core import names
 from sgwmon.correlation.additive import total
 from sgwmon.correlation.fine import Notched
-from sgwmon.correlation.notches import Notch
 from sgwmon.ledger.chunks import DAY, HOUR
 from sgwmon.results.past import Past
 from sgwmon.witnesses.budget import Shift, Terms, terms, whole_shift
@@ -21,7 +20,7 @@ from sgwmon.witnesses.roster import Pair, Roster
 _UNSETTLED_HOURS = 3  # a witness may trail its strain by an hour, which can touch so many
 _DAYS_BY_THE_HOUR = 2  # older ones are weighted as whole days, or a year would take a minute to read
 
-Stretch = tuple[int, int]
+Hours = tuple[int, int]
 """The GPS start and end of an hour or a day."""
 
 
@@ -88,9 +87,9 @@ class BudgetReader:
     def __init__(self, records: WitnessRecords, roster: Roster, baseline: str) -> None:
         self._records, self._roster, self._baseline = records, roster, baseline
         self._pairs = roster.pairs(baseline)
-        self._settled: dict[int, tuple[Hashable, list[Stretch], PairSums]] = {}
+        self._settled: dict[int, tuple[Hashable, list[Hours], PairSums]] = {}
 
-    def read(self, past: Past, notches: tuple[Notch, ...], start: float = 0, end: float = math.inf) -> PairSums:
+    def read(self, past: Past, start: float = 0, end: float = math.inf) -> PairSums:
         """Over the hours that lie wholly in a span. One that an exclusion touches is left out."""
         start, end = _widened(past, start, end)
         stored = sorted({hour for pair in self._pairs for hour in self._records.field_hours(pair)})
@@ -100,28 +99,31 @@ class BudgetReader:
         days = {day for day in days if _usable(past, day, day + DAY, start, end_of_days)}
         rest = [(hour, hour + HOUR) for hour in hours if round_down(hour, DAY) not in days]
         return (
-            self._remembered(DAY, past, notches, [(day, day + DAY) for day in sorted(days)])
-            + self._remembered(HOUR, past, notches, rest[:-_UNSETTLED_HOURS])
-            + self._summed(past, notches, rest[-_UNSETTLED_HOURS:])
+            self._remembered(DAY, past, [(day, day + DAY) for day in sorted(days)])
+            + self._remembered(HOUR, past, rest[:-_UNSETTLED_HOURS])
+            + self._summed(past, rest[-_UNSETTLED_HOURS:])
         )
 
-    def _remembered(self, length: int, past: Past, notches: tuple[Notch, ...], stretches: list[Stretch]) -> PairSums:
+    def _remembered(self, length: int, past: Past, stretches: list[Hours]) -> PairSums:
         """As `_summed`, but only what has been added since the last time is read."""
-        known_notches, known, sums = self._settled.get(length, (notches, [], PairSums()))
-        if known_notches != notches or stretches[: len(known)] != known:
+        known_cuts, known, sums = self._settled.get(length, (None, [], PairSums()))
+        if known_cuts != past.cuts.key or stretches[: len(known)] != known:
             known, sums = [], PairSums()
-        sums += self._summed(past, notches, stretches[len(known) :])
-        self._settled[length] = notches, stretches, sums
+        sums += self._summed(past, stretches[len(known) :])
+        self._settled[length] = past.cuts.key, stretches, sums
         return sums
 
-    def _summed(self, past: Past, notches: tuple[Notch, ...], stretches: Iterable[Stretch]) -> PairSums:
-        return sum((self._stretch(past, notches, start, end) for start, end in stretches), PairSums())
+    def _summed(self, past: Past, stretches: Iterable[Hours]) -> PairSums:
+        return sum((self._stretch(past, start, end) for start, end in stretches), PairSums())
 
-    def _stretch(self, past: Past, notches: tuple[Notch, ...], start: int, end: int) -> PairSums:
+    def _stretch(self, past: Past, start: int, end: int) -> PairSums:
         chunks = list(past.chunks(start, end))
         if (sums := total(chunk.sums for chunk in chunks)) is None:
             return PairSums()
-        response, live_seconds = Notched(sums, notches).cells.response, sum(chunk.live_seconds for chunk in chunks)
+        response, live_seconds = (
+            Notched(sums, past.cuts.notches).cells.response,
+            sum(chunk.live_seconds for chunk in chunks),
+        )
         fields = {
             pair: summed
             for pair in self._pairs
@@ -142,4 +144,4 @@ def _widened(past: Past, start: float, end: float) -> tuple[float, float]:
 def _usable(past: Past, start: int, end: int, span_start: float, span_end: float) -> bool:
     """Whether a stretch lies wholly in the span, and no exclusion touches it."""
     inside = span_start <= start and end <= span_end
-    return inside and not any(span.touches(past.baseline, start, end) for span in past.exclusions)
+    return inside and not past.cuts.touch(start, end)

@@ -100,10 +100,11 @@ async def subscribe(
     """Takes the detectors' strain until it is cancelled. `ingest` may block."""
 
     def take(message: aiomqtt.Message) -> None:
+        detector = message.topic.value.rpartition("/")[2]
         try:
-            block = wire.decode(message.payload, message.topic.value.rpartition("/")[2])
+            block = wire.decode(message.payload, detector)
         except BlockError as error:
-            listener.refused(error)
+            listener.refused(error, detector)
         else:
             ingest(block)
 
