@@ -74,6 +74,17 @@ def test_shared_noise_may_be_opposed():
     assert within(opposed * [[1], [-1]], along, 1e-6 * along.std())
 
 
+@pytest.mark.parametrize("flag", ["--shared-noise={}:20:120", "--comb=1:0.5:{}"])
+def test_noise_and_combs_start_ramp_and_stop_over_days(flag):
+    day = 86400
+    changing = flag.format(0) + f":start={day}:grow-to=0.002:over={2 * day}:end={4 * day}"
+    for days, size in ((0.5, 0), (1.5, 0.0005), (3.5, 0.002), (4.5, 0)):
+        span = int(days * day), int(days * day) + 4
+        plain = strain("", *span)
+        found, steady = (strain(flags, *span) - plain for flags in (changing, flag.format(size)))
+        assert np.abs(found - steady).max() <= 0.01 * steady.std()
+
+
 def test_a_background_may_have_any_slope():
     flat, steep = (
         np.fft.rfft((strain(f"--omega 1e-3 --alpha={x}") - strain(""))[0] * np.hanning(65536)) for x in (0, -1.5)

@@ -63,17 +63,24 @@ def _fields(text: str, leading: int, checks: Checks) -> dict[str, Any]:
     return {key: checks[key](value) for key, value in given.items()}
 
 
+def _growing(text: str, leading: int, checks: Checks, size: str) -> dict[str, Any]:
+    """As `_fields`, for what has a start and an end, and whose `size` may change steadily from its start on."""
+    given = _fields(text, leading, checks | _SPAN | {"grow-to": checks[size], "over": values.number(1, 1e9)})
+    since = given.get("start", 0)
+    final, growth = given.pop("grow-to", None), (since, since + given.pop("over", 3600))
+    return given | {f"final_{size}": final, "growth": growth}
+
+
 def _line(text: str) -> InjectedLine:
     checks: Checks = {"frequency": _FREQUENCY, "share": _SHARE, "wander": values.number(0, 1)}
-    given = _fields(text, 2, checks | _PLACE | {"grow-to": _SHARE, "over": values.number(1, 1e9)})
-    since = given.get("start", 0)
-    growth = (since, since + given.pop("over", 3600))
-    return InjectedLine(detectors=given.pop("at", None), final_share=given.pop("grow-to", None), growth=growth, **given)
+    given = _growing(text, 2, checks | _PLACE, "share")
+    return InjectedLine(detectors=given.pop("at", None), **given)
 
 
 def _comb(text: str) -> InjectedComb:
     checks: Checks = {"spacing": values.number(0.01, 500), "offset": values.number(0, 511), "share": _SHARE}
-    given = _fields(text, 3, checks | {"low": _FREQUENCY, "high": _FREQUENCY, "phase": values.number(-7, 7)} | _PLACE)
+    checks |= {"low": _FREQUENCY, "high": _FREQUENCY, "phase": values.number(-7, 7)}
+    given = _growing(text, 3, checks | _PLACE, "share")
     low, high = values.notch([given.pop("low", InjectedComb.f_low), given.pop("high", InjectedComb.f_high)])
     comb = InjectedComb(f_low=low, f_high=high, detectors=given.pop("at", None), **given)
     if not 0 < len(comb.teeth) <= _MOST_TEETH:
@@ -83,7 +90,7 @@ def _comb(text: str) -> InjectedComb:
 
 def _shared_noise(text: str) -> SharedNoise:
     checks: Checks = {"correlation": values.number(-0.9999, 0.9999), "low": _FREQUENCY, "high": _FREQUENCY}
-    given = _fields(text, 3, checks | _SPAN)
+    given = _growing(text, 3, checks, "correlation")
     low, high = values.notch([given.pop("low"), given.pop("high")])
     return SharedNoise(f_low=low, f_high=high, **given)
 
@@ -144,13 +151,18 @@ _FLAGS = {
     "shared_noise": _option(
         _shared_noise,
         "SPEC",
-        "CORRELATION:LOW:HIGH, then any of :start=S :end=S; if negative, join it to the flag by =",
+        "CORRELATION:LOW:HIGH, then any of :start=S :end=S :grow-to=CORRELATION :over=S; "
+        "if negative, join it to the flag by =",
     ),
     "line": _option(
         _line, "SPEC", "HZ:SHARE, then any of :at=H1 :wander=HZ :start=S :end=S :grow-to=SHARE :over=S", True
     ),
     "comb": _option(
-        _comb, "SPEC", "SPACING:OFFSET:SHARE, then any of :low=20 :high=100 :phase=RADIANS :at=H1 :start=S :end=S", True
+        _comb,
+        "SPEC",
+        "SPACING:OFFSET:SHARE, then any of :low=20 :high=100 :phase=RADIANS :at=H1 :start=S :end=S "
+        ":grow-to=SHARE :over=S",
+        True,
     ),
     "clock_error": _option(_clock_error, "SPEC", "DETECTOR:SECONDS stamped late, then any of :start=S :end=S", True),
     "fault": _option(

@@ -46,3 +46,8 @@ def switch(time: np.ndarray, start: float, end: float) -> np.ndarray | float:
     if start + 1 <= time[0] and time[-1] <= end - 1:
         return 1.0
     return np.sin(np.pi / 2 * np.clip(np.minimum(time - start, end - time), 0, 1)) ** 2
+
+
+def ramp(time: np.ndarray, span: tuple[float, float], first: float, last: float | None) -> np.ndarray | float:
+    """`first` before the span and `last` after it, with a straight line between. Without `last` it stays as it is."""
+    return first if last is None else np.interp(time, span, (first, last))

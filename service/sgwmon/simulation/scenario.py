@@ -38,6 +38,9 @@ class InjectedComb:
     """None for every site."""
     start: float = -math.inf
     end: float = math.inf
+    final_share: float | None = None
+    """Reached by a steady rise in power over the `growth` span."""
+    growth: tuple[float, float] = (0.0, 1.0)
 
     @property
     def teeth(self) -> list[float]:
@@ -78,6 +81,9 @@ class SharedNoise:
     f_high: float = 40.0
     start: float = -math.inf
     end: float = math.inf
+    final_correlation: float | None = None
+    """Reached at a steady rate over the `growth` span."""
+    growth: tuple[float, float] = (0.0, 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ from sgwmon.core.block import TICKS, Block, Flags, true_runs
 from sgwmon.core.names import DETECTORS
 from sgwmon.physics.background import strain_spectrum
 from sgwmon.physics.detectors import overlap
-from sgwmon.simulation.draws import HOP, Stream, crossfade, generator, switch
+from sgwmon.simulation.draws import HOP, Stream, crossfade, generator, ramp, switch
 from sgwmon.simulation.faults import Source, hop_after
 from sgwmon.simulation.noise import noise_spectrum
 from sgwmon.simulation.scenario import Scenario
@@ -109,9 +109,11 @@ class Simulator:
             piece += fft.irfft(np.sum(self._mixing * sources, axis=1))
         if (shared := scenario.shared_noise) and time[-1] >= shared.start and time[0] < shared.end:
             band = (self._frequency >= shared.f_low) & (self._frequency <= shared.f_high)
-            level = np.sqrt(abs(shared.correlation) / (1 - abs(shared.correlation))) * band * self._asd
-            level[1:2] *= np.sign(shared.correlation)
-            piece += fft.irfft(level * self._white(Stream.SHARED, index)) * switch(time, shared.start, shared.end)
+            correlation = ramp(time, shared.growth, shared.correlation, shared.final_correlation)
+            level = np.sqrt(np.abs(correlation) / (1 - np.abs(correlation))) * switch(time, shared.start, shared.end)
+            noise = fft.irfft(band * self._asd * self._white(Stream.SHARED, index)) * level
+            noise[1:2] *= np.sign(correlation)
+            piece += noise
         piece *= self._window
         for row, name, site in zip(piece, scenario.detectors, sites, strict=True):
             if scenario.glitches_per_minute:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from sgwmon.core.names import DETECTORS
-from sgwmon.simulation.draws import HOP, Stream, cosine, crossfade, generator, switch
+from sgwmon.simulation.draws import HOP, Stream, cosine, crossfade, generator, ramp, switch
 from sgwmon.simulation.noise import layer_power
 from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scenario
 
@@ -15,6 +15,12 @@ _SWAY = {"H1": 0.43, "L1": 0.51, "V1": 0.6, "K1": 0.8}  # Hz; made-up modes of e
 _STEPS = 16  # a second, in each of which a tone's amplitude is constant
 _RINGING_RATE = 2  # Hz; a resonance's skirts end at half of this
 _RINGING_HOP = 2048  # seconds; a dozen decay times of a resonance 2 mHz wide
+
+
+def _envelope(tone: InjectedLine | InjectedComb, time: np.ndarray) -> np.ndarray:
+    """The amplitude, over that of a line as strong as all the noise of its layer."""
+    last = None if tone.final_share is None else tone.final_share / (1 - tone.final_share)
+    return np.sqrt(ramp(time, tone.growth, tone.share / (1 - tone.share), last)) * switch(time, tone.start, tone.end)
 
 
 def line_strain(scenario: Scenario, line: InjectedLine, number: int, detector: str, time: np.ndarray) -> np.ndarray:
@@ -27,10 +33,7 @@ def line_strain(scenario: Scenario, line: InjectedLine, number: int, detector: s
         coarse = np.linspace(time[0], time[-1], _STEPS * HOP)
         swings = periods / (2 * np.pi) * np.sin(2 * np.pi * (coarse / periods + random.random((8, 1))))
         turns += np.interp(time, coarse, line.wander * np.sqrt(2 / len(periods)) * swings.sum(axis=0))
-    shares = np.array([line.share, line.share if line.final_share is None else line.final_share])
-    powers = layer_power(detector, line.frequency) * shares / (1 - shares)
-    power = powers[0] if line.final_share is None else np.interp(time, line.growth, powers)
-    strain = np.sqrt(2 * power) * switch(time, line.start, line.end) * cosine(turns)
+    strain = np.sqrt(2 * layer_power(detector, line.frequency)) * _envelope(line, time) * cosine(turns)
     if line.sidebands:
         # Each of the two holds a quarter of the depth squared.
         depth = 2 * np.sqrt(line.sidebands)
@@ -59,12 +62,12 @@ class CombAtSite:
         self._comb, self._rate = comb, scenario.rate
         self._tones = _Tones(np.array(comb.teeth), scenario.rate)
         phases = generator(scenario.seed, Stream.COMBS, number).uniform(0, 2 * np.pi, len(comb.teeth))
-        powers = np.array([layer_power(detector, tooth) for tooth in comb.teeth]) * comb.share / (1 - comb.share)
+        powers = np.array([layer_power(detector, tooth) for tooth in comb.teeth])
         self._amplitudes = np.sqrt(2 * powers) * np.exp(1j * (phases + comb.phase * DETECTORS.index(detector)))
 
     def strain(self, hop: int) -> np.ndarray:
         time = hop * HOP + np.arange(HOP * self._rate) / self._rate
-        return self._tones.strain(hop, self._amplitudes) * switch(time, self._comb.start, self._comb.end)
+        return self._tones.strain(hop, self._amplitudes) * _envelope(self._comb, time)
 
 
 class ForestAtSite:
