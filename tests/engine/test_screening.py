@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from benchmarks.harness import run_blocks
 from benchmarks.statistics import paper, studies
+from sgwmon.cli.main import main
 from sgwmon.conditioning.bounds import Bounds
 from sgwmon.conditioning.screening import MEMORY
 from sgwmon.core.block import TICKS, Block
@@ -164,7 +165,7 @@ def test_a_short_hole_costs_its_own_time_and_takes_no_weight():
 @pytest.mark.parametrize(
     ("fault", "reason", "words"),
     [
-        (BandPassed(50, 250), "too_quiet", r"H1 .* from 20 to 4\d Hz and from [23]\d\d to 448 Hz: .* filtered"),
+        (BandPassed(50, 250), "too_quiet", r"H1 .* from 20 to [56]\d Hz and from (19|2[0-4])\d to 448 Hz: .* filtered"),
         (Whitened(), "too_loud", "H1 .* from 20 to 448 Hz: .* whitened"),
         (Scaled(1e23), "too_loud", "H1 .* scaled .* channel other than strain"),
         (Scaled(1e-3), "too_quiet", "H1 .* from 20 to 448 Hz: .* scaled"),
@@ -193,6 +194,20 @@ def test_a_band_passed_file_is_used_under_notches_and_taking_them_back_changes_n
     assert within(np.sqrt(listed[2]) / listed[1] / plain.sigma, 1, 0.1)
     bare = Notched(total(result.by_frequency for result in results).shortened(), ()).sums
     assert bare == pytest.approx(listed, rel=0.01)
+
+
+def test_the_advice_on_filtered_real_strain_gives_a_true_sigma_and_less_is_in_doubt(data, capsys):
+    def analyze(*flags):
+        code = main(["analyze", *map(str, data.glob("early-noise/*1180922433*")), "--json", *flags])
+        out, errors = capsys.readouterr()
+        return errors if code else json.loads(out)["baselines"][0]
+
+    advice = re.search(r"add (--notch 20:\d+)$", analyze().strip())[1]
+    followed, short = analyze(*advice.split()), analyze("--notch", "20:22")
+    # GWOSC's unfiltered file of that time gives 4.8e-6 over the whole band, and a notch can only raise it.
+    assert (followed["estimates"][3]["sigma"] > 4.8e-6, followed["doubts"]) == (True, [])
+    assert short["estimates"][3]["sigma"] < 2e-6
+    assert f"A filter's edge is in use, so σ is too small and Ω is off: add {advice}." in short["doubts"]
 
 
 def test_the_bounds_are_settings(strain, undamaged):

@@ -63,10 +63,9 @@ def test_a_check_that_fails_as_lock_is_lost_reaches_the_cached_estimate(live):
     recorder, http = live
     stream = blocks(80, 2, Scenario(shared_noise=SharedNoise(-0.6, 36, 44)))
     ingest(recorder, stream[:58])
-    ingest(recorder, (replace(block, flags=Flags.SIMULATED | Flags.NOT_OBSERVING) for block in stream[58:60]))
     before = get(http, "status")["baselines"][0]
     assert [before["suspect"], get(http, "estimate")["suspect"]] == [False, False]
-    ingest(recorder, (replace(block, flags=Flags.SIMULATED | Flags.NOT_OBSERVING) for block in stream[60:]))
+    ingest(recorder, (replace(block, flags=Flags.SIMULATED | Flags.NOT_OBSERVING) for block in stream[58:]))
     after = get(http, "status")["baselines"][0]
     assert after["gps"] == before["gps"]
     assert suspect_everywhere(recorder, http) == {True}

@@ -5,12 +5,15 @@ from enum import StrEnum
 
 import numpy as np
 
+from sgwmon.conditioning.grid import BAND
+
 Band = tuple[float, float]
 """A low and a high edge, in Hz."""
 
 LARGEST_DROP = 5.0
 """In amplitude. No detector that is observing gets so much quieter at once, across the whole band."""
 
+_SLOPE = 1.15  # in frequency
 _NARROWEST_UNSCREENED = 1.0  # Hz; no spectrum of the screening resolves a narrower notch
 
 
@@ -72,3 +75,13 @@ def inside(frequency: np.ndarray, bands: tuple[Band, ...]) -> np.ndarray:
     for low, high in bands:
         found |= (frequency >= low) & (frequency <= high)
     return found
+
+
+def with_slopes(band: Band) -> Band:
+    """A band that a filter has touched, widened to whole hertz that take in what is too slight to see."""
+    return float(np.floor(max(BAND[0], band[0] / _SLOPE))), float(np.ceil(min(BAND[1], band[1] * _SLOPE)))
+
+
+def notch_flags(bands: tuple[Band, ...]) -> str:
+    """To be pasted."""
+    return " ".join(f"--notch {max(low, BAND[0]):g}:{min(high, BAND[1]):g}" for low, high in joined(bands))

@@ -35,6 +35,16 @@ TILT = (_ALL_CELLS / REFERENCE_FREQUENCY) ** np.array(ALPHAS)[:, np.newaxis]
 """The weight for each α over that for α = 0, indexed [α, cell], through all the layers."""
 
 CELL_FREQUENCY = _ALL_CELLS[_ALL_CELLS < HIGHEST]
+
+
+def mirror_of(frequency: np.ndarray) -> np.ndarray:
+    """The frequency that a layer hears as this one: its image about the nearer edge. Each is the other's image."""
+    low = 2 ** np.floor(np.log2(frequency))
+    return np.where(frequency < 4 / 3 * low, 2 * low, 4 * low) - frequency
+
+
+MIRROR_FREQUENCY = mirror_of(CELL_FREQUENCY)
+
 _BINS_PER_CELL = BINS_PER_HZ // CELLS_PER_HZ
 
 
@@ -156,6 +166,16 @@ class Notched:
             np.repeat(bare.response, _BINS_PER_CELL, axis=-1) * _shares(bare.rank_response) * kept,
             np.repeat(bare.variance, _BINS_PER_CELL, axis=-1) * _shares(bare.rank_variance) * kept**2,
         )
+
+    @cached_property
+    def mirror_share(self) -> np.ndarray:
+        """By cell, the part of the rank response that comes from `MIRROR_FREQUENCY`.
+
+        That part adds to the real sum, but is taken from the imaginary one. The responses to two α tell it apart.
+        """
+        flat, steep = self.bare.response[RANK, [0, -1]].astype(float)
+        own, image = ((each / REFERENCE_FREQUENCY) ** ALPHAS[-1] for each in (CELL_FREQUENCY, MIRROR_FREQUENCY))
+        return np.divide(steep - own * flat, (image - own) * flat, out=np.zeros_like(flat), where=flat > 0)
 
     def applied(self) -> FineSums:
         """As if they had been made with these notches, so that they add to sums of other times."""

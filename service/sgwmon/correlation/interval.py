@@ -77,6 +77,8 @@ class Evidence:
     """For each of `LINE_WINDOWS`."""
     bands: np.ndarray
     """As `Correlation.bands`."""
+    touched: tuple[Notch, ...] = ()
+    """As `Timeline.touched`."""
 
 
 @dataclass(frozen=True)
@@ -151,5 +153,5 @@ def analyse_interval(
         correlation.sums.layers.sum(axis=-1),
         variance_ratios,
     )
-    evidence = Evidence(lines[-1] if searched else None, tuple(shared), correlation.bands)
+    evidence = Evidence(lines[-1] if searched else None, tuple(shared), correlation.bands, timeline.touched)
     return Result(interval, evidence, Totals(correlation.sums, autocorrelation), by_frequency, correlation.noise)

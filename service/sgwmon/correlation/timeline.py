@@ -70,6 +70,11 @@ class Timeline:
         """The bands in which some stride of the interval holds no strain."""
         return joined(tuple({band for pair in self.new_pairs for stride in pair for band in stride.whitener.dead}))
 
+    @property
+    def touched(self) -> tuple[Band, ...]:
+        """The bands that a filter seems to have touched, in some stride of the interval."""
+        return joined(tuple({band for pair in self.new_pairs for stride in pair for band in stride.whitener.touched}))
+
     @cached_property
     def crowding(self) -> np.ndarray:
         """By layer, the v that comes of dead bands: scores have unit variance, so the rest of a layer holds it all."""

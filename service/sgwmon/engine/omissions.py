@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from sgwmon.conditioning.bounds import Band, Flaw, Rejection, joined
+from sgwmon.conditioning.bounds import Band, Flaw, Rejection, joined, notch_flags
 from sgwmon.conditioning.grid import BAND, INTERVAL, round_down
 
 REASONS = ("too_quiet", "too_loud", "repeating", "duplicate")
@@ -29,10 +29,7 @@ _IN_WORDS: dict[str, str] = {
         "too quiet for any detector {where}: it may be scaled (give the factor as --scale), "
         "or padded with zeros and then filtered"
     ),
-    Flaw.FILTERED: (
-        "too quiet for any detector {where}: it was probably filtered; "
-        "to use the rest, --notch that band together with the filter's slopes"
-    ),
+    Flaw.FILTERED: ("too quiet for any detector {where}: it was probably filtered; to use the rest, add {flags}"),
     Flaw.DROPOUT: "too quiet {where}, at under a fifth of the detector's usual amplitude: a dropout, or scaled strain",
     Flaw.REPEATED: "repeating: the same samples had come before, as from a stuck buffer",
     Flaw.DUPLICATE: "a duplicate: another detector has the same samples",
@@ -134,6 +131,8 @@ def explain(tallies: Mapping[str, OmissionTotals]) -> list[str]:
     for source, tally in tallies.items():
         for each in tally.omissions:
             where = " and ".join(f"from {max(low, BAND[0]):g} to {min(high, BAND[1]):g} Hz" for low, high in each.bands)
-            words = _IN_WORDS[each.cause].format(where=where or f"from {BAND[0]:g} to {BAND[1]:g} Hz")
+            words = _IN_WORDS[each.cause].format(
+                flags=notch_flags(each.bands), where=where or f"from {BAND[0]:g} to {BAND[1]:g} Hz"
+            )
             sentences.append(f"{each.seconds} s of {source} were left out as {words}")
     return sentences

@@ -10,6 +10,7 @@ import numpy as np
 from sgwmon.alerts.alert import Alert, Thresholds
 from sgwmon.alerts.broadband import BroadbandWatch
 from sgwmon.alerts.line import LineWatch
+from sgwmon.conditioning.bounds import Band, joined
 from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.core import names
 from sgwmon.correlation.additive import total
@@ -18,7 +19,7 @@ from sgwmon.correlation.interval import Evidence, Interval, Result, Totals
 from sgwmon.engine.engine import Analysis, Engine
 from sgwmon.engine.omissions import LeftOut, OmissionTotals
 from sgwmon.errors import BlockError
-from sgwmon.ledger.chunks import OpenChunk, SpectrumChunk, gather, into_hours, recent_from
+from sgwmon.ledger.chunks import HOUR, OpenChunk, SpectrumChunk, gather, into_hours, recent_from
 from sgwmon.ledger.cuts import CONFIGURED, Cuts, Exclusion, ListedNotch, NotchList, digest
 from sgwmon.ledger.saved import SavedRuns
 
@@ -71,6 +72,14 @@ class BaselineState:
     open_chunk: OpenChunk | None = None
     later_epochs: tuple[NotchEpoch, ...] = ()
     """Those after the first, which has the notches that the run began with."""
+    filtered: tuple[tuple[int, int, tuple[Band, ...]], ...] = ()
+    """The GPS start and end of each stretch of filtered strain, with the bands that the filter has touched."""
+
+    def note_filter(self, gps: int, touched: tuple[Band, ...]) -> None:
+        start, bands, earlier = gps, touched, self.filtered
+        if earlier and gps - HOUR < earlier[-1][1] <= gps:
+            start, bands, earlier = earlier[-1][0], joined(earlier[-1][2] + touched), earlier[:-1]
+        self.filtered = (*earlier, (start, gps + INTERVAL, bands))
 
     @property
     def learning(self) -> bool:
@@ -153,6 +162,8 @@ class Ledger:
     def record_interval(self, baseline: str, interval: Interval, evidence: Evidence) -> None:
         state, end = self.baselines[baseline], interval.gps + INTERVAL
         state.running += RunningSums.of(interval, bool(self.cuts(baseline).excludes(interval.gps)))
+        if evidence.touched:
+            state.note_filter(interval.gps, evidence.touched)
         for alert in (
             *state.lines.step(baseline, end, evidence, self.thresholds),
             *state.broadband.step(baseline, end, evidence.bands, self.thresholds),

@@ -48,17 +48,19 @@ class Export:
     def as_npz(self) -> bytes:
         """The keys of pygwb's point_estimate_sigma file, for α = 0, and some of our own. None is a pickle."""
         bins, weight = self.bins, self.bins.sigma**-2
+        omega = bins.omega.real + 1j * bins.imaginary
         arrays: dict[str, Any] = {
             "frequencies": FREQUENCY,
             "frequency_mask": bins.kept,
-            "point_estimate_spectrum": bins.omega,
+            "point_estimate_spectrum": omega,
             "sigma_spectrum": bins.sigma,
             "point_estimate": np.average(bins.omega.real, weights=weight),
             "sigma": weight.sum() ** -0.5,
-            "point_estimate_spectrogram": bins.omega[np.newaxis],
+            "point_estimate_spectrogram": omega[np.newaxis],
             "sigma_spectrogram": bins.sigma[np.newaxis],
             **_NO_CUTS,
             "own_sigma_spectrum": bins.own_sigma,
+            "imaginary_sigma_spectrum": bins.imaginary_sigma,
             "alpha": 0.0,
             "fref": REFERENCE_FREQUENCY,
             "h0": HUBBLE / 100,

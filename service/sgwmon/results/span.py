@@ -9,6 +9,7 @@ import numpy as np
 
 from sgwmon.alerts.alert import Alert
 from sgwmon.checks.check import Check
+from sgwmon.conditioning.bounds import inside, notch_flags, with_slopes
 from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.correlation.additive import total
 from sgwmon.correlation.estimates import SUMS_SHAPE, Estimate, estimates
@@ -61,6 +62,8 @@ class BaselineView:
     """The ledger's, of the closed minutes."""
     closed_totals: Totals | None
     learning: bool
+    filtered: tuple[tuple[int, int, tuple[Notch, ...]], ...]
+    """As the ledger's."""
     past: Past
     read_tail: Callable[[], BaselineTail]
     checker: Checker
@@ -77,7 +80,9 @@ class BaselineView:
         if previous and previous.running is state.running and previous.read_tail is read_tail:
             return previous
         checkers = (previous.checker, previous.trial_checker) if previous else (Checker(), Checker())
-        return cls(state.running, state.totals, state.learning, Past.of(ledger, name), read_tail, *checkers)
+        return cls(
+            state.running, state.totals, state.learning, state.filtered, Past.of(ledger, name), read_tail, *checkers
+        )
 
     @remembered
     def open_interval(self) -> Interval | None:
@@ -263,6 +268,8 @@ class Span:
             return [f"It could not be checked: {damage}"]
         failing = {check.name: check for check in reversed(self.checks) if check.passed is False}
         doubts = [f"It fails the check of {name}. {check.summary}" for name, check in reversed(failing.items())]
+        if edges := self._filter_edges():
+            doubts.append(f"A filter's edge is in use, so σ is too small and Ω is off: add {notch_flags(edges)}.")
         return doubts + [f"An alert fired at GPS {each.since_gps:.0f}. {each.summary}" for each in self._noise()]
 
     @property
@@ -299,6 +306,20 @@ class Span:
                         yield alert
                 except SgwmonError:
                     yield alert
+
+    def _filter_edges(self) -> tuple[Notch, ...]:
+        """What to notch, if a filter has touched more than a hertz that enters Ω."""
+        newest, stretches = self.view.read_tail().evidence, list(self.view.filtered)
+        if newest and self._open:
+            stretches.append((self._open.gps, self._open.gps + INTERVAL, newest.touched))
+        found: list[Notch] = []
+        for start, end, bands in stretches:
+            for band in bands:
+                frequency = np.arange(*band, 1 / 4)
+                left = ~inside(frequency, self.past.cuts.notches + self.past.cuts.dated_over(start, end))
+                if left.sum() > 4 and self.within(start, end).has_live_time():
+                    found.append(with_slopes(band))
+        return tuple(found)
 
     def _kept(self, question: str, work_out: Callable[[], Value]) -> Value:
         kept, key = self.view.kept, (question, self.past.cuts.key)

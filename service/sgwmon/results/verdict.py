@@ -86,9 +86,8 @@ def _noise(firing: Sequence[Alert]) -> str:
 def _of_result(spans: Sequence[Span]) -> Sentences:
     if suspect := [span for span in spans if span.suspect]:
         failing = [check.name for span in suspect for check in span.checks if check.passed is False]
-        damaged = any(span.judgement.damage for span in suspect)
-        why = f"failing {_listed(failing)}" if failing else "damage" if damaged else "it holds broadband noise"
-        yield "suspect", f"Ω of {_listed(span.name for span in suspect)} is suspect: {why}."
+        why = f"Failing: {_listed(failing)}." if failing else suspect[0].doubts[0].partition(". ")[0].rstrip(".") + "."
+        yield "suspect", f"Ω of {_listed(span.name for span in suspect)} is suspect. {why}"
     if above := {span.name: found.significance for span in spans if (found := span.excess)}:
         yield "excess", f"Ω of {_listed(above)} has an excess, {max(above.values()):.0f}σ above any background."
     if unseen := [name for span in spans for name in span.judgement.unseen]:

@@ -49,7 +49,7 @@ ENGINE_LAYOUTS = {
     "BroadbandWatch": layout(BroadbandWatch, "window levels learned alert quiet"),
     "CrossSums": layout(CrossSums, "layers cells signs expected_signs coherence slopes"),
     "DetectorTail": layout(DetectorTail, "state gps sample_rate"),
-    "Evidence": layout(Evidence, "lines shared bands"),
+    "Evidence": layout(Evidence, "lines shared bands touched"),
     "FiringLine": layout(FiringLine, "alert latest quiet loudest breathes"),
     "Interval": layout(Interval, "gps live_until live_seconds sums variance_ratios"),
     "LeftOut": layout(LeftOut, "source gps omissions"),

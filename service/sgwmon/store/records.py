@@ -14,7 +14,9 @@ from sgwmon.ledger.ledger import BaselineState, NotchEpoch, RunningSums
 from sgwmon.store.record_schema import ENGINE_LAYOUTS, layout
 
 LAYOUTS = ENGINE_LAYOUTS | {
-    "Account": layout(BaselineState, "balance=running totals lines broadband gathering=open_chunk later_epochs"),
+    "Account": layout(
+        BaselineState, "balance=running totals lines broadband gathering=open_chunk later_epochs filtered"
+    ),
     "Balance": layout(RunningSums, "sums live_seconds excluded_seconds live_until unnotched_seconds"),
     "Epoch": layout(NotchEpoch, "start notches"),
     "Gathering": layout(OpenChunk, "start end live_seconds sums"),
