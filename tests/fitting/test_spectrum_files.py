@@ -123,10 +123,10 @@ def test_variances_in_place_of_errors_are_suspect():
 NOT_SPECTRA = {
     "empty": (lambda path: path.touch(), "empty"),
     "missing": (lambda path: None, "cannot be read"),
-    "prose": (lambda path: path.write_text("Dear all,\nsee below.\n"), "expected rows of three numbers"),
-    "notches": (lambda path: path.write_text("59.9,60.1,mains\n"), "line 1: not a spectrum"),
+    "prose": (lambda path: path.write_text("Dear all,\nsee below.\n"), "no row of numbers"),
+    "notches": (lambda path: path.write_text("59.9,60.1,mains\n"), "line 1: expected three numbers"),
     "segments": (lambda path: path.write_text("1400000000 1400000010 10\n1400000020 1400000030 10\n"), "cannot be Hz"),
-    "two columns": (lambda path: np.savetxt(path, np.transpose([FREQUENCY, SIGMA])), "line 1: not a spectrum"),
+    "two columns": (lambda path: np.savetxt(path, np.transpose([FREQUENCY, SIGMA])), "line 1: expected three numbers"),
     "strain noise": (lambda path: np.savetxt(path, [[20, 1e-22, 2e-22], [21, 1e-22, 2e-22]]), "cannot be Ω"),
     "swapped": (lambda path: np.savetxt(path, np.transpose([FREQUENCY, SIGMA, values()])), "error is negative"),
     "joined": (lambda path: path.write_text(text_file(path).read_text() * 2), "20 Hz twice"),

@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import io
+import math
 import re
 import zlib
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ _LONGEST_LINE = 1 << 16
 _LARGEST_SMALL_FILE = 1 << 20
 _COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)|^\s*(?:%|//)")  # not a spreadsheet's errors
 _SPACED_TIME = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d) +(\d\d?:\d\d[\d:.]*)(?: ?(UTC|Z|[+-]\d\d:?\d\d)\b)?")
+_UNIT = re.compile(r" {0,9}(?:\[[^][]*\]|\([^()]*\))")
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "--"}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _IN_GROUPS = re.compile(r"\d{1,3}([,.'\xa0\u202f])\d{3}(?:\1\d{3})+(?:(?!\1)[.,]\d+)?")  # two marks leave no doubt
 
@@ -105,9 +108,15 @@ def split_fields(line: str) -> list[str]:
     return list(filter(None, split_cells(line)))
 
 
-def column_names(line: str) -> list[str]:
-    """The cells of a header, which may be a comment, without their units."""
-    return split_cells(re.sub(r" *(\[[^]]*\]|\([^)]*\))", "", re.sub(r"^\ufeff? *(#+|%+|//) *", "", line)))
+def without_units(title: str) -> str:
+    return _UNIT.sub("", title).strip()
+
+
+def column_titles(line: str) -> list[str]:
+    """The cells of a header, which may be a comment. A unit stays with its name, whatever marks it holds."""
+    line = re.sub(r"^\ufeff? *(#+|%+|//) *", "", line)
+    units = iter(_UNIT.findall(line))
+    return [re.sub("\0", lambda _: next(units, ""), cell) for cell in split_cells(_UNIT.sub("\0", line))]
 
 
 def words(name: str) -> list[str]:
@@ -125,6 +134,11 @@ def to_number(field: str) -> float | None:
         return float(field.replace(",", "."))
     except ValueError:
         return None
+
+
+def cell_number(cell: str) -> float | None:
+    """As `to_number`, but a cell that is marked as missing is NaN."""
+    return math.nan if cell.lower() in _MISSING else to_number(cell)
 
 
 def is_heading(line: str) -> bool:

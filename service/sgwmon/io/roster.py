@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sgwmon.conditioning.grid import BAND
-from sgwmon.core import text
 from sgwmon.core.witnesses import site_of
 from sgwmon.errors import SgwmonError, UsageError
-from sgwmon.io.tables import in_order
+from sgwmon.io.tables import FREQUENCY, Columns, Row, Table
 from sgwmon.settings.table import Settings
 from sgwmon.witnesses.roster import MOST_MAGNETOMETERS, MOST_WITNESSES, Measured, PowerLaw, Roster
 
@@ -22,20 +21,18 @@ logger = logging.getLogger(__name__)
 
 def read_coupling(path: Path) -> Measured:
     """Two columns: Hz, and strain per picotesla. The rows may be in any order, under a header."""
-    rows, header = dict[float, float](), ""
-    for number, line in enumerate(text.read_text(path, errors="replace").splitlines(), 1):
-        fields = text.split_fields(line)
-        if not fields or (not rows and text.is_heading(line)):
-            header = line if line.strip() and not rows else header
-            continue
-        frequency, coupling, *others = [*in_order(fields, header, 2), None]
-        if frequency is None or coupling is None or any(each is not None for each in others):
-            raise text.line_error(path, number, line, "expected two numbers, Hz and strain per picotesla")
+    rows = dict[float, float]()
+
+    def add(row: Row) -> None:
+        frequency, coupling = row.numbers("frequency", "coupling")
         if not (0 < frequency < math.inf and 0 < coupling < _LARGEST_COUPLING):
-            cause = f"expected a positive frequency, and from above 0 to {_LARGEST_COUPLING:g} strain per picotesla"
-            raise text.line_error(path, number, line, cause)
+            raise ValueError(
+                f"expected a positive frequency, and above 0 to {_LARGEST_COUPLING:g} strain per picotesla"
+            )
         if rows.setdefault(frequency, coupling) != coupling:
-            raise text.line_error(path, number, line, "this frequency has had another value")
+            raise ValueError("this frequency has had another value")
+
+    list(Table(add, Columns("frequency", frequency=FREQUENCY)).read(path))
     if len(rows) < 2 or min(rows) >= BAND[1] or max(rows) <= BAND[0]:
         raise SgwmonError(
             f"{path} needs two rows or more, of Hz and strain per picotesla, in {BAND[0]:g} to {BAND[1]:g} Hz"

@@ -1,142 +1,181 @@
-"""Small tables that people write: a title, a header, comments, and then nothing but rows."""
+"""Small tables that people write: a title, a header, comments, and then nothing but rows. One loop reads them all."""
 
 import csv
 import logging
+import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby, takewhile, zip_longest
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from sgwmon.core.text import column_names, is_heading, line_batches, line_error, numbers_columns, split_cells, to_number
+from sgwmon.core import text
 from sgwmon.errors import SgwmonError
 
 Parsed = TypeVar("Parsed")
 
-_MOST_LINES = 1_000_000
+MOST_LINES = 2_000_000
+FREQUENCY = r"^(f|freq|freqs|frequency|frequencies|hz)"
 
 logger = logging.getLogger(__name__)
+
+
+class Columns:
+    """What a table may hold: each keyword is a role, with a pattern for whole words of a column's name.
+
+    The first role that fits is taken. A header must have all the roles of one of `needed`, such as "start end".
+    """
+
+    def __init__(self, *needed: str, fillers: str = "", **patterns: str) -> None:
+        self._needed, self._fillers = [set(each.split()) for each in needed], fillers.split()
+        self._patterns = patterns | {"index": r"^(index|idx|row|bin|n|no|unnamed \d+)$"}
+        self.role = lru_cache(self._role)
+
+    def _role(self, title: str) -> str | None:
+        name = text.without_units(title).replace("σ", " sigma ").replace("Ω", " omega ")
+        own = " ".join(word for word in text.words(name) if word not in self._fillers) if title else "index"
+        return next((role for role, pattern in self._patterns.items() if re.search(rf"\b({pattern})\b", own)), None)
+
+    def heads(self, titles: Iterable[str]) -> bool:
+        return any(map(set(map(self.role, titles)).issuperset, self._needed))
 
 
 @dataclass(frozen=True)
 class Row:
     line: str
-    fields: list[str]
-    """The cells that hold something."""
-    named: dict[str, str]
-    """The cells by their header's names, if there is a header that fits."""
+    cells: list[str]
+    titles: Sequence[str]
+    """The header's cell above each, with its unit; none if no header fits."""
+    roles: Sequence[str | None]
+    above: Sequence[str]
+    """The lines above the first row."""
+
+    @property
+    def fields(self) -> list[str]:
+        """The cells that hold something."""
+        return list(filter(None, self.cells))
+
+    def cell(self, role: str) -> str:
+        return self.cells[self.roles.index(role)] if role in self.roles else ""
+
+    def columns(self, *wanted: str) -> list[int]:
+        """Where each role is. Those that no header names are the other columns of numbers, in order."""
+        found = {role: self._named(role) for role in wanted if role in self.roles}
+        spare = [at for at, (role, _) in enumerate(zip_longest(self.roles, self.cells)) if role is None]
+        spare = [at for at in spare if self.titles and text.cell_number(self.cells[at]) is not None] or list(
+            takewhile(lambda at: text.cell_number(self.cells[at]) is not None, spare)
+        )
+        filled, unnamed = [at for at in spare if self.cells[at]], [role for role in wanted if role not in found]
+        if len(filled) != len(unnamed) != len(spare) and (unnamed or max(filled) >= len(self.titles)):
+            named = f"; name the columns {', '.join(wanted)}" if len(filled) > len(unnamed) else ""
+            raise ValueError(f"expected {('one', 'two', 'three')[len(wanted) - 1]} numbers{named}")
+        found |= zip(unnamed, filled if len(filled) == len(unnamed) else spare, strict=False)
+        return [found[role] for role in wanted]
+
+    def _named(self, role: str) -> int:
+        own = [at for at, each in enumerate(self.roles) if each == role]
+        plain = own[1:] and [at for at in own if text.words(text.without_units(self.titles[at])) == [role]]
+        if len(plain or own) > 1:
+            raise ValueError(f"both {self.titles[own[0]]!r} and {self.titles[own[1]]!r} could be the {role}; keep one")
+        return (plain or own)[0]
+
+    def numbers(self, *wanted: str) -> list[float]:
+        """Of the `columns`. An empty cell is NaN."""
+        numbers = [text.cell_number(self.cells[at]) for at in self.columns(*wanted)]
+        if None in numbers:
+            raise ValueError(f"expected a number for the {wanted[numbers.index(None)]}")
+        return [math.nan if each is None else each for each in numbers]
 
 
 @dataclass(frozen=True)
 class _Header:
-    names: list[str]
+    titles: tuple[str, ...]
     delimiter: str
     in_comment: bool
 
-    def named(self, cells: list[str]) -> dict[str, str]:
-        """A comment may be mere prose, so it names only rows of its own length."""
-        return {} if self.in_comment and len(cells) != len(self.names) else dict(zip(self.names, cells, strict=False))
 
-    def other_reading(self, line: str) -> Row:
-        """For a row that made no sense. Raises ValueError unless this way gives a cell for each name."""
-        cells = next(csv.reader([line.strip(" ")], delimiter=self.delimiter, skipinitialspace=True))
-        # pandas leaves its index unnamed, and between spaces an empty name is lost.
-        if self.delimiter == " " and len(cells) > len(self.names) and re.fullmatch(r"\d{1,7}", cells[0]):
-            cells = cells[1:]
-        return Row(line, cells, dict(zip(self.names, cells, strict=True)))
+@lru_cache(maxsize=32)
+def _fitted(header: _Header, columns: Columns, width: int) -> tuple[Sequence[str], Sequence[str | None]]:
+    """The titles and roles of a row of so many cells."""
+    titles: Sequence[str] = header.titles
+    # Names of several words, or tabs that only align. Only rows of plain numbers show how many columns are meant.
+    if len(titles) > width and header.delimiter in " \t" and "frequency" in map(columns.role, titles):
+        groups = [(role, " ".join(own)) for role, own in groupby(filter(None, titles), columns.role)]
+        while len(groups) > width and (at := next((n for n, each in enumerate(groups) if n and not each[0]), 0)):
+            groups[at - 1 : at + 1] = [(groups[at - 1][0], f"{groups[at - 1][1]} {groups[at][1]}")]
+        if len(groups) == width:
+            return [title for _, title in groups], [role for role, _ in groups]
+    # A comment may be mere prose, so it names only rows of its own length.
+    if (header.in_comment and len(titles) != width) or not columns.heads(titles[:width]):
+        return (), ()
+    return titles[:width], [columns.role(title) for title in titles[:width]]
 
 
 @dataclass(frozen=True)
-class ListFormat(Generic[Parsed]):
+class Table(Generic[Parsed]):
     parse: Callable[[Row], Parsed]
     """Raises ValueError with the cause."""
-    is_header: Callable[[list[str]], bool]
-    """Whether these names of columns are all that `parse` needs."""
-    is_row: Callable[[list[str]], bool]
-    """Tells the fields of a row that begins with a word from those of a title."""
+    columns: Columns
+    is_title: Callable[[str], bool] = text.is_heading
+    """Tells a title or a header from a row that begins with a word."""
     prepare: Callable[[str], str] = str
 
     def read(self, path: Path) -> Iterator[Parsed]:
         header: _Header | None = None
-        titles: dict[str, None] = {}
-        started = False
+        above, titles, started = list[str](), dict[str, None](), False
         for number, line in self._lines(path):
-            cells = split_cells(line)
-            headed = header is not None and not header.in_comment
+            cells, headed = text.split_cells(line), header is not None and not header.in_comment
+            worded = any(cells) and not (started and cells[0][:1].isdigit()) and self.is_title(line)
             if not any(cells):
                 header = header if started or headed else self._header(line, in_comment=True) or header
-            elif is_heading(line) and not self.is_row(list(filter(None, cells))) and (new := self._header(line, False)):
+            elif worded and (new := self._header(line, in_comment=False)):
                 header = new
-            elif line in titles or (not started and self._is_title(line, cells, headed)):
+            # Below a header, a title has no digits, as a line of units has none, or it states something.
+            elif line in titles or (worded and not started and not (headed and re.match(r"[^=]*\d[^=]*$", line))):
                 titles[line] = None
             else:
                 try:
-                    yield self._parsed(line, cells, header)
-                except ValueError as error:
-                    if started or not numbers_columns(cells):
-                        raise line_error(path, number, line, str(error)) from None
-                else:
+                    yield self._parsed(line, cells, header, above)
                     started = True
+                except ValueError as error:
+                    if started or not text.numbers_columns(cells):
+                        raise text.line_error(path, number, line, str(error)) from None
+            if not started and line.strip():
+                above.append(line)
         if titles and not started and (header is None or header.in_comment):
             raise SgwmonError(f"{path} holds text, but no row of numbers")
-        for title in filter(re.compile(r"\d").search, titles):
+        for title in filter(re.compile(r"[^=]*\d[^=]*$").match, titles):
             logger.warning("%s: this line is taken for a title: %r", path, title.strip()[:80])
 
     def _lines(self, path: Path) -> Iterator[tuple[int, str]]:
-        for first, lines in line_batches(path):
-            if first > _MOST_LINES:
-                raise SgwmonError(f"{path} has over {_MOST_LINES} lines")
+        for first, lines in text.line_batches(path):
+            if first + len(lines) > MOST_LINES:
+                raise SgwmonError(f"{path} has over {MOST_LINES} lines")
             yield from enumerate(map(self.prepare, lines), first)
         if not path.stat().st_size and path.is_file():
             raise SgwmonError(f"{path} is empty; if that is meant, put a # comment in it")
 
     def _header(self, line: str, in_comment: bool) -> _Header | None:
-        names = column_names(line)
-        if not self.is_header(names) or any(re.match(r"[-+.\d{\[]", name) for name in names):
+        titles = text.column_titles(line)
+        if not self.columns.heads(titles) or any(re.match(r"[-+.\d{\[=]", text.without_units(t)) for t in titles):
             return None
-        return _Header(names, next((mark for mark in "\t;," if mark in line), " "), in_comment)
+        return _Header(tuple(titles), next((m for m in "\t;," if m in text.without_units(line)), " "), in_comment)
 
-    def _is_title(self, line: str, cells: list[str], headed: bool) -> bool:
-        """Below a header, only a line with no digits can be one, as a line of units is."""
-        if headed and any(map(str.isdigit, line)):
-            return False
-        return is_heading(line) and not self.is_row(list(filter(None, cells)))
-
-    def _parsed(self, line: str, cells: list[str], header: _Header | None) -> Parsed:
-        named = header.named(cells) if header else {}
+    def _parsed(self, line: str, cells: list[str], header: _Header | None, above: Sequence[str]) -> Parsed:
+        titles, roles = _fitted(header, self.columns, len(cells)) if header else ((), ())
         try:
-            return self.parse(Row(line, list(filter(None, cells)), named if self.is_header(list(named)) else {}))
+            return self.parse(Row(line, cells, titles, roles, above))
         except ValueError:
             # A reason before the numbers may hold a # or another delimiter than the header's.
             with suppress(ValueError, csv.Error):
                 if header:
-                    return self.parse(header.other_reading(line))
+                    cells = next(csv.reader([line.strip(" ")], delimiter=header.delimiter, skipinitialspace=True))
+                    # pandas leaves its index unnamed, and between spaces an empty name is lost.
+                    if len(cells) > len(header.titles) and header.delimiter == " " and cells[0].isdigit():
+                        cells = cells[len(cells[0]) < 8 :]
+                    if len(cells) == len(header.titles):
+                        return self.parse(Row(line, cells, *_fitted(header, self.columns, len(cells)), above))
             raise
-
-
-_FREQUENCY = re.compile(r"(?i)(f|freq|frequency|frequencies|hz)(?![a-z]).*")
-_ERROR = re.compile(r"(?i).*(sigma|σ|err|std|uncertainty).*")
-
-
-@lru_cache(maxsize=8)
-def _names(header: str) -> tuple[str, ...]:
-    """None at all, unless just one of them is the frequency."""
-    names = tuple(filter(None, column_names(header)))
-    return names if sum(bool(_FREQUENCY.fullmatch(name)) for name in names) == 1 else ()
-
-
-def in_order(fields: Sequence[str], header: str, count: int) -> list[float | None]:
-    """A row's `count` numbers: the frequency first, and any error last. None stands for what is no number.
-
-    Under a header, which may be empty, the columns may be in any order, and remarks may stand beside them.
-    """
-    names, numbers = _names(header), [to_number(field) for field in fields]
-    if len(names) < max(count, len(numbers)):
-        return numbers
-    cells = [(name, number) for name, number in zip(names, numbers, strict=False) if number is not None]
-    if len(cells) != count:
-        return numbers
-    cells.sort(key=lambda cell: (not _FREQUENCY.fullmatch(cell[0]), bool(_ERROR.fullmatch(cell[0]))))
-    return [number for _, number in cells]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sgwmon.errors import SgwmonError
-from sgwmon.io.segments.segment import MOST_SEGMENTS, Segment, from_record, gps_time, has_times, tagged
+from sgwmon.io.segments.segment import COLUMNS, MOST_SEGMENTS, Segment, from_record, gps_time, tagged
 from sgwmon.io.strain import hdf5
 from sgwmon.io.strain.arrays import Tree, as_text
 
@@ -29,7 +29,7 @@ def read(path: Path) -> Iterator[Segment]:
             name
             for name, array in tree.arrays.items()
             if name.rpartition("/")[2] != "known"
-            and (array.shape[1:] == (2,) or (array.ndim == 1 and has_times(array.dtype.names or ())))
+            and (array.shape[1:] == (2,) or (array.ndim == 1 and COLUMNS.heads(array.dtype.names or ())))
         ]
         if not names:
             raise SgwmonError(f"{path} holds no list of segments")

@@ -8,7 +8,7 @@ from typing import Any
 
 from sgwmon.core.text import read_text
 from sgwmon.errors import SgwmonError
-from sgwmon.io.segments.segment import LARGEST_FILE, Segment, from_record, gps_time, has_times, role, tagged
+from sgwmon.io.segments.segment import COLUMNS, LARGEST_FILE, Segment, from_record, gps_time, tagged
 
 _LISTS = ("active", "segments", "results")  # gwpy's `known` only says when the flag was looked at
 _BLANK = re.compile(r"\s*")
@@ -35,12 +35,12 @@ def _from_object(document: dict[str, Any], labels: list[str]) -> Iterator[Segmen
         raise ValueError("it is only one page of GWOSC's answer; save the list from gwosc.timeline.get_segments")
     if key := next((key for key in _LISTS if isinstance(document.get(key), list | dict)), None):
         yield from _segments(document[key], labels + _labels(document))
-    elif "columns" in document and "data" in document and has_times(map(str, document["columns"])):
+    elif "columns" in document and "data" in document and COLUMNS.heads(map(str, document["columns"])):
         yield from (from_record(dict(zip(document["columns"], row, strict=True)), labels) for row in document["data"])
     elif "schema" in document and "data" in document:
         yield from _segments(document["data"], labels)
-    elif has_times(document):
-        if all(_is_value(value) for key, value in document.items() if role(key) == "start"):
+    elif COLUMNS.heads(document):
+        if all(_is_value(value) for key, value in document.items() if COLUMNS.role(key) == "start"):
             yield from_record(document, labels)
         else:
             yield from _from_columns({key: each for key, each in document.items() if not _is_value(each)}, labels)

@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 from sgwmon.core.text import read_text
 from sgwmon.errors import SgwmonError
-from sgwmon.io.segments.segment import LARGEST_FILE, Segment, from_record, has_times
+from sgwmon.io.segments.segment import COLUMNS, LARGEST_FILE, Segment, from_record
 
 
 @dataclass
@@ -65,7 +65,7 @@ def read(path: Path) -> Iterator[Segment]:
     """The `segment` table holds the active time, and `segment_summary` only when the flags were looked at."""
     try:
         tables = _tables(read_text(path, LARGEST_FILE, errors="replace").strip())
-        active = [table for table in tables if table.name == "segment" and has_times(table.columns)]
+        active = [table for table in tables if table.name == "segment" and COLUMNS.heads(table.columns)]
         if not active:
             raise ValueError("it has no segment table; a veto definer must first be resolved into segments")
         labels = {

@@ -4,24 +4,30 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
-from sgwmon.core.text import to_number, words
+from sgwmon.core.text import to_number
 from sgwmon.core.timescale import EARLIEST_GPS, parse_time
+from sgwmon.io.tables import Columns
 
 MOST_SEGMENTS = 1_000_000
 LARGEST_FILE = 64 << 20
 """Characters of JSON or XML, which are held whole."""
 
-_ROLES = {
-    "start": {"start", "starts", "begin", "from", "since", "tstart", "t0", "tmin", "starttime", "gpsstart"},
-    "end": {"end", "ends", "stop", "to", "until", "finish", "tend", "tstop", "tmax", "endtime", "gpsend", "gpsstop"},
-    "duration": {"duration", "dur", "length"},
-    "flag": {"flag"},
-    "detector": {"detector", "detectors", "ifo", "ifos", "instrument", "det", "site"},
-}
-_FILLERS = {"gps", "time", "times", "t", "utc", "seg", "segment", "s", "sec", "seconds", "date", "name", "iso", "veto"}
+_START = "starts?|begin|from|since|tstart|t0|tmin|starttime|gpsstart"
+_END = "ends?|stop|to|until|finish|tend|tstop|tmax|endtime|gpsend|gpsstop"
+COLUMNS = Columns(
+    "start end",
+    "start duration",
+    fillers="gps time times t utc seg segment s sec seconds date name iso veto",
+    start=f"^({_START})$",
+    end=f"^({_END})$",
+    start_ns=f"^({_START}) ns$",  # of gwpy and LIGO_LW
+    end_ns=f"^({_END}) ns$",
+    duration="^(duration|dur|length)$",
+    flag="^flag$",
+    detector="^(detectors?|ifos?|instrument|det|site)$",
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,25 +66,11 @@ def gps_time(value: Any) -> float:
     return gps
 
 
-@lru_cache
-def role(name: str) -> str | None:
-    """What a column of this name holds. The `_ns` of gwpy and LIGO_LW stays on the role."""
-    own = [word for word in words(name) if word not in _FILLERS]
-    suffix = "_ns" if own[1:] == ["ns"] else ""
-    found = (key + suffix for key, names in _ROLES.items() if len(own) == 1 + bool(suffix) and own[0] in names)
-    return next(found, None)
-
-
-def has_times(names: Iterable[str]) -> bool:
-    roles = set(map(role, names))
-    return "start" in roles and bool(roles & {"end", "duration"})
-
-
 def from_record(record: Mapping[str, Any], labels: Iterable[str] = ()) -> Segment:
-    """From a row by its columns' names, for which `has_times` holds."""
+    """From a row by its columns' names, which `COLUMNS` must accept."""
     values: dict[str | None, Any] = {}
     for name, value in record.items():
-        values.setdefault(role(name), value)
+        values.setdefault(COLUMNS.role(name), value)
     start, duration = gps_time(values["start"]), to_number(str(values.get("duration")))
     if "end" not in values and duration is None:
         raise ValueError("expected a duration in seconds")

@@ -3,12 +3,12 @@
 import configparser
 import json
 import re
-import zipfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import h5py
 import numpy as np
@@ -29,14 +29,10 @@ _ARRAYS = {
 }
 _OUR_KEYS = ("alpha", "fref", "h0", "provenance")
 _LARGEST_ARRAY = 1 << 28  # bytes; pygwb's standard spectrum has under a million
+_DAMAGE = (OSError, EOFError, KeyError, TypeError, ValueError, MemoryError, RuntimeError, BadZipFile, zlib.error)
 _PIPE_NAME = re.compile(r"point_estimate_sigma_(.+)")
 _COMBINED_NAME = re.compile(r"_alpha_(-?[\d.]+)_fref_(\d+(?:\.\d+)?)_")
 _SPAN = re.compile(r"(?<!\d)(\d{9,10})-(\d{9,10})(?!\d)")
-
-
-def _with_record(stored: StoredSpectrum, found: Mapping[str, Any]) -> StoredSpectrum:
-    """With what an export of ours says of itself."""
-    return replace(stored, origin=Origin.recorded(stored.origin.name, json.loads(str(found["provenance"]))))
 
 
 def _stated(found: Mapping[str, Any]) -> Convention:
@@ -98,7 +94,9 @@ def _spectrum(path: Path, found: Mapping[str, Any]) -> StoredSpectrum:
     stored = StoredSpectrum(Origin(str(path)), *(found[key] for key in _ARRAYS if key in found))
     try:
         stored = replace(stored, stated=_stated(found))
-        return _with_record(stored, found) if "provenance" in found else _with_surroundings(stored, path)
+        if "provenance" in found:  # an export of ours
+            return replace(stored, origin=Origin.recorded(str(path), json.loads(str(found["provenance"]))))
+        return _with_surroundings(stored, path)
     except (TypeError, ValueError, RecursionError) as error:
         raise SgwmonError(f"{path} has a damaged record of how it was made: {str(error).splitlines()[0]}") from None
 
@@ -110,16 +108,7 @@ def read_npz(path: Path) -> StoredSpectrum:
             if any(archive.zip.getinfo(f"{key}.npy").file_size > _LARGEST_ARRAY for key in keys):
                 raise SgwmonError(f"{path} holds an array that is too large for a spectrum")
             found = {key: np.asarray(archive[key]) for key in keys}
-    except (
-        OSError,
-        EOFError,
-        KeyError,
-        ValueError,
-        MemoryError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except _DAMAGE as error:
         raise SgwmonError(f"{path} is not a spectrum that can be read: it is cut off, damaged or pickled") from error
     return _spectrum(path, found)
 
@@ -133,6 +122,6 @@ def read_hdf5(path: Path) -> StoredSpectrum:
                 for key, dataset in datasets.items()
                 if isinstance(dataset, h5py.Dataset) and dataset.nbytes <= _LARGEST_ARRAY
             }
-    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+    except _DAMAGE as error:
         raise SgwmonError(f"{path} is not a spectrum that can be read: it is cut off or damaged") from error
     return _spectrum(path, found)

@@ -8,16 +8,10 @@ import numpy as np
 from sgwmon.core.names import DETECTORS, baselines
 from sgwmon.errors import SgwmonError
 from sgwmon.fitting.spectrum import Spectrum
+from sgwmon.io import formats
 from sgwmon.io.spectra import pygwb_form
 from sgwmon.io.spectra import text as text_spectra
 from sgwmon.io.spectra.stored import Convention, StoredSpectrum, checked_spectrum
-
-_NOT_SPECTRA = {
-    b"IGWD": "is a frame file of strain, not a spectrum; make one with sgwmon analyze --export",
-    b"\x80": "is a pickle, which could run any code; have pygwb save it with save_data_type: npz",
-    b"{": "is JSON, not a spectrum; use sgwmon analyze --export, or pygwb's save_data_type: npz",
-    b"<": "is a web page, not a spectrum; a download may have failed",
-}
 
 
 def _baselines_in(name: str) -> tuple[str, ...]:
@@ -35,24 +29,15 @@ def _read_array(path: Path) -> StoredSpectrum:
     return StoredSpectrum.of_columns(str(path), table)
 
 
-def _read(path: Path) -> StoredSpectrum:
-    try:
-        with path.open("rb") as file:
-            head = file.read(8)
-    except OSError as error:
-        raise SgwmonError(f"{path} cannot be read: {error.strerror}") from error
-    if not head:
-        raise SgwmonError(f"{path} is empty, so it is not a spectrum")
-    for magic, cause in _NOT_SPECTRA.items():
-        if head.startswith(magic):
-            raise SgwmonError(f"{path} {cause}")
-    readers = {b"PK": pygwb_form.read_npz, b"\x89HDF": pygwb_form.read_hdf5, b"\x93NUMPY": _read_array}
-    return next((read for magic, read in readers.items() if head.startswith(magic)), text_spectra.read_spectrum)(path)
-
-
 def read_spectrum(path: Path, given: Convention) -> Spectrum:
     """`given` stands in for what the file does not say."""
-    stored = _read(path)
+    readers = {formats.NPZ: pygwb_form.read_npz, formats.HDF5: pygwb_form.read_hdf5, formats.NPY: _read_array}
+    readers[formats.TEXT] = text_spectra.read_spectrum
+    if (kind := formats.format_of(path)) not in readers:
+        raise SgwmonError(
+            f"{path} is {kind}, not a spectrum; use sgwmon analyze --export, or pygwb's save_data_type: npz"
+        )
+    stored = readers[kind](path)
     if not stored.origin.baselines:
         stored = stored.with_origin(baselines=_baselines_in(path.name))
     return checked_spectrum(stored, given)

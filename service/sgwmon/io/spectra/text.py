@@ -1,21 +1,18 @@
 """Spectra as text: measured ones in three columns, and models in two."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from sgwmon.core.text import is_heading, line_batches, line_error, split_fields
 from sgwmon.errors import SgwmonError
 from sgwmon.fitting.models import TabulatedModel
 from sgwmon.fitting.spectrum import Origin
 from sgwmon.io.spectra.stored import Convention, StoredSpectrum
-from sgwmon.io.tables import in_order
+from sgwmon.io.tables import FREQUENCY, Columns, Table
 from sgwmon.settings import fit_values
 
 _COLLABORATION_HUBBLE = 67.9  # km/s/Mpc, in the O3 search and its data release, arXiv:2101.12130
-_MOST_ROWS = 2_000_000
 _STATEMENTS = {
     "alpha": (r"alpha|α", fit_values.alpha),
     "reference_frequency": (r"f_?ref", fit_values.reference_frequency),
@@ -23,31 +20,15 @@ _STATEMENTS = {
 }
 
 
-@dataclass(frozen=True)
-class _Text:
-    heading: str
-    """All that stands above the first row."""
-    columns: np.ndarray
-    """Indexed [column, row]."""
+_COLUMNS = Columns("frequency", frequency=FREQUENCY, sigma="sigma|err|errors?|std|uncertainty")
 
 
-def _read(path: Path, count: int, expected: str) -> _Text:
-    rows: list[list[float | None]] = []
-    heading, header = list[str](), ""
-    for first, lines in line_batches(path):
-        for number, line in enumerate(lines, first):
-            if not rows and is_heading(line):
-                heading.append(line)
-                header = line if line.strip() else header
-            elif (fields := split_fields(line)) and line not in heading:
-                rows.append(in_order(fields, header, count))
-                if len(rows[-1]) != count or None in rows[-1]:
-                    raise line_error(path, number, line, f"not a spectrum: expected {expected}")
-        if len(rows) + len(heading) > _MOST_ROWS:
-            raise SgwmonError(f"{path} is not a spectrum: it has over {_MOST_ROWS} lines")
+def _read(path: Path, *roles: str) -> tuple[str, np.ndarray]:
+    """All that stands above the first row, and the numbers, indexed [column, row]."""
+    rows = list(Table(lambda row: (row.above, row.numbers(*roles)), _COLUMNS).read(path))
     if len(rows) < 2:
-        raise SgwmonError(f"{path} is not a spectrum: expected rows of {expected}")
-    return _Text("\n".join(heading), np.array(rows, float).T)
+        raise SgwmonError(f"{path} is not a spectrum: expected rows of {', '.join(roles)}")
+    return "\n".join(rows[0][0]), np.array([numbers for _, numbers in rows]).T
 
 
 def _stated(path: Path, heading: str) -> Convention:
@@ -63,9 +44,8 @@ def _stated(path: Path, heading: str) -> Convention:
 
 
 def read_spectrum(path: Path) -> StoredSpectrum:
-    text = _read(path, 3, "three numbers: Hz, Ω(f) and σ(f)")
-    frequency, omega, sigma = text.columns
-    stated = _stated(path, text.heading)
+    heading, (frequency, omega, sigma) = _read(path, "frequency", "omega", "sigma")
+    stated = _stated(path, heading)
     return StoredSpectrum(Origin(str(path)), frequency, omega, sigma, None, stated, _COLLABORATION_HUBBLE)
 
 
@@ -82,4 +62,4 @@ def checked_table(name: str, frequency: np.ndarray, omega: np.ndarray) -> Tabula
 
 
 def read_model(path: Path) -> TabulatedModel:
-    return checked_table(str(path), *_read(path, 2, "two numbers: Hz and Ω(f)").columns)
+    return checked_table(str(path), *_read(path, "frequency", "omega")[1])

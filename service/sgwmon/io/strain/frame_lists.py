@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
-from sgwmon.core.text import line_batches, line_error, open_text
-from sgwmon.errors import SgwmonError
+from sgwmon.core.text import open_text
+from sgwmon.io.tables import Columns, Row, Table
 
-_MOST_ENTRIES = 1_000_000
 _NUMBER = r"\d+(?:\.\d*)?"
 _FILE = r"(?P<path>\S.*?\.(?i:gwf|hdf5?|h5|np[yz]|txt|csv|gz|ffl|lcf|cache))"
 _FORMS = (
@@ -29,7 +28,7 @@ class Entry:
 
 def _content(line: str) -> str:
     line = line.strip().strip("\ufeff\"'")
-    return "" if line.startswith("#") else line
+    return "" if line.startswith("#") else re.sub("^/+", "/", line)
 
 
 def _match(line: str) -> re.Match[str] | None:
@@ -52,16 +51,12 @@ def _located(name: str, folder: Path) -> Path:
 
 
 def read(path: Path) -> Iterator[Entry]:
-    started = False
-    for first, lines in line_batches(path):
-        if first + len(lines) > _MOST_ENTRIES:
-            raise SgwmonError(f"{path} lists over {_MOST_ENTRIES} files")
-        for number, line in enumerate(map(_content, lines), first):
-            if match := _match(line):
-                if re.match(r"(?!file:)\w+://", match["path"]):
-                    raise line_error(path, number, line, "only local files are read; ask gw_data_find for -u file")
-                span = (float(match["gps"]), float(match["gps"]) + float(match["duration"])) if match["gps"] else None
-                yield Entry(_located(match["path"], path.parent), span)
-            elif line and (started or "/" in line):  # anything else above the first is a title
-                raise line_error(path, number, line, "expected a line of a LAL cache or an FFL, or a file's path")
-            started = started or bool(line)
+    def entry(row: Row) -> Entry:
+        if not (match := _match(row.line)):
+            raise ValueError("expected a line of a LAL cache or an FFL, or a file's path")
+        if re.match(r"(?!file:)\w+://", match["path"]):
+            raise ValueError("only local files are read; ask gw_data_find for -u file")
+        span = (float(match["gps"]), float(match["gps"]) + float(match["duration"])) if match["gps"] else None
+        return Entry(_located(match["path"], path.parent), span)
+
+    return Table(entry, Columns(), lambda line: "/" not in line and not _match(line), _content).read(path)

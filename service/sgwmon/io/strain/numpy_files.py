@@ -18,8 +18,6 @@ from sgwmon.io.strain import arrays
 from sgwmon.io.strain.choice import Chooser
 from sgwmon.io.strain.stored import StoredSeries, cut
 
-NPY_MAGIC, NPZ_MAGIC = npy.MAGIC_PREFIX, b"PK\x03\x04"
-
 _MOST_ARRAYS = 10_000
 _LARGEST_VALUE = 4096  # bytes of one record or string
 
@@ -55,7 +53,7 @@ def open_arrays(path: Path) -> Iterator[Mapping[str, _Array]]:
     try:
         with ExitStack() as stack:
             file = stack.enter_context(path.open("rb"))
-            if file.peek(6).startswith(NPY_MAGIC):
+            if file.peek(6).startswith(npy.MAGIC_PREFIX):
                 found = {"strain": _Array(file, path.stat().st_size)}
             else:
                 archive = stack.enter_context(zipfile.ZipFile(file))

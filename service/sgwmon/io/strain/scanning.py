@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from sgwmon.core.names import in_order
-from sgwmon.core.text import GZIP_MAGIC, first_bytes, open_text
 from sgwmon.errors import SgwmonError
+from sgwmon.io import formats
 from sgwmon.io.strain import finding, frames, hdf5, numpy_files, text_strain
 from sgwmon.io.strain.choice import ChannelError, Chooser, prefix_of
 from sgwmon.io.strain.finding import Found
@@ -15,39 +15,23 @@ from sgwmon.io.strain.stored import StoredSeries
 
 Reader = Callable[[Path, Chooser], list[StoredSeries]]
 
-_READERS: dict[bytes, Reader] = {
-    hdf5.MAGIC: hdf5.scan,
-    b"IGWD": frames.scan,
-    numpy_files.NPY_MAGIC: numpy_files.scan,
-    numpy_files.NPZ_MAGIC: numpy_files.scan,
-}
-_NOT_READ = {
-    b"\x80": "a pickle, which is never loaded",
-    b"PAR1": "Parquet",
-    b"ARROW1": "Feather",
-    b"MATLAB": "MATLAB's",
+_READERS: dict[str, Reader] = {
+    formats.HDF5: hdf5.scan,
+    formats.FRAMES: frames.scan,
+    formats.NPY: numpy_files.scan,
+    formats.NPZ: numpy_files.scan,
+    formats.TEXT: text_strain.scan,
 }
 
 
 def _reader(path: Path) -> Reader:
-    head = first_bytes(path)
-    if not head:
-        raise SgwmonError(f"{path} is empty; download it again")
-    for magic, reader in _READERS.items():
-        if head.startswith(magic):
-            return reader
-    for magic, name in _NOT_READ.items():
-        if head.startswith(magic):
-            raise SgwmonError(f"{path} is {name}; save the strain as HDF5, .npy or text")
-    with open_text(path) as file:
-        start = file.read(256).lstrip()
-    if start.startswith("<"):
-        raise SgwmonError(f"{path} is an HTML page or XML, not strain; the download probably failed")
-    if head.startswith(GZIP_MAGIC) and start[1:].startswith(("HDF", "GWD", "NUMPY")):
-        raise SgwmonError(f"{path} must be unpacked first: only text is read gzipped")
-    if path.name.lower().endswith(finding.BINARY_SUFFIXES):
+    kind = formats.format_of(path)
+    if kind not in _READERS:
+        advice = "download it again" if kind == formats.EMPTY else "strain is read from HDF5, frames, .npy or text"
+        raise SgwmonError(f"{path} is {kind}; {advice}")
+    if kind == formats.TEXT and path.name.lower().endswith(finding.BINARY_SUFFIXES):
         raise SgwmonError(f"{path} is neither an HDF5 file nor a frame file, whatever its name says")
-    return text_strain.scan
+    return _READERS[kind]
 
 
 def _scan_file(path: Path, chooser: Chooser) -> list[StoredSeries]:

@@ -8,18 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from sgwmon.core import text
 from sgwmon.core.names import DETECTORS
-from sgwmon.core.text import (
-    column_names,
-    is_heading,
-    joined_times,
-    line_batches,
-    line_error,
-    numbers_columns,
-    split_cells,
-    to_number,
-    words,
-)
 from sgwmon.core.timescale import parse_time
 from sgwmon.errors import SgwmonError
 from sgwmon.io.strain.choice import detectors_in
@@ -28,25 +18,24 @@ from sgwmon.io.strain.timing import spectrum_error
 
 _HEADER_LINES = 50
 _DECIMAL_COMMA = re.compile(r"""\s*"?[+-]?\d,\d+[eE][+-]?\d+"?\s*""")
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "--"}
 _WORDS = re.compile(r"[^\d#]+|[A-Z]\d")
 _COMPLEX = re.compile(r"[^#]{0,99}?\d[+-][\d.eE+-]{1,30}j\)")
 
 
 def _cells(line: str) -> list[str]:
     # A lone "1,25e-21" could be two columns only if the first were a time, and no GPS time has one digit.
-    return [line.strip().strip('"')] if _DECIMAL_COMMA.fullmatch(line) else split_cells(joined_times(line))
+    return [line.strip().strip('"')] if _DECIMAL_COMMA.fullmatch(line) else text.split_cells(text.joined_times(line))
 
 
 def _number(cell: str) -> float | None:
     if cell[4:5] == "-" == cell[7:8]:  # a date
         with suppress(ValueError):
             return parse_time(cell)
-    return math.nan if cell.lower() in _MISSING else to_number(cell)
+    return text.cell_number(cell)
 
 
 def _is_header(line: str) -> bool:
-    return line.strip() != '""' and (numbers_columns(_cells(line)) or is_heading(line))
+    return line.strip() != '""' and (text.numbers_columns(_cells(line)) or text.is_heading(line))
 
 
 class NumberFile:
@@ -64,17 +53,17 @@ class NumberFile:
     def names(self) -> list[str]:
         """From a line of the header with a name for each column: the last, or the last that names a detector."""
         for line in sorted(self.header, key=lambda line: bool(detectors_in(line)))[::-1]:
-            names = column_names(line)
+            names = list(map(text.without_units, text.column_titles(line)))
             if any(names) and not any(names[self._width :]) and len(names) >= max(2, self._shortest):
                 return (names + [""] * self._width)[: self._width]
         # Between spaces, "GPS time  H1 strain  L1 strain" has more words than columns.
-        last = words(self.header[-1] if self.header else "")
+        last = text.words(self.header[-1] if self.header else "")
         detectors = [word.upper() for word in last if word.upper() in DETECTORS]
         return ["time", *detectors] if TIME_WORDS.intersection(last[:1]) and len(detectors) == self._width - 1 else []
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """The numbers, some rows at a time, indexed [row, column]."""
-        for first, lines in line_batches(self._path):
+        for first, lines in text.line_batches(self._path):
             at = 0 if self._width else self._skip_header(lines)
             if at < len(lines) and len(rows := self._rows(lines[at:], first + at)):
                 yield rows
@@ -117,5 +106,7 @@ class NumberFile:
         if None in row or len(row) < self._shortest or any(cells[self._width :]):
             if line in self.header:  # as when pieces are appended
                 return []
-            raise line_error(self._path, number, line, f"expected {self._shortest} number{'s' * (self._shortest > 1)}")
+            raise text.line_error(
+                self._path, number, line, f"expected {self._shortest} number{'s' * (self._shortest > 1)}"
+            )
         return row + [math.nan] * (self._width - len(row))
