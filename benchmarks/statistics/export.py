@@ -126,7 +126,7 @@ def coverage(trials: int, minutes: int) -> str:
         for seed in range(first_seed, first_seed + trials):
             snapshot = simulate(Scenario(seed=seed, omega=omega, alpha=alpha), minutes).snapshot
             spectrum = export(snapshot.spans(["H1L1"]), "rank", {}).spectrum
-            fit = fit_spectra([spectrum], Choices(alphas=(alpha,)))
+            fit = fit_spectra([spectrum], Choices(alpha=(alpha,)))
             found, posterior = fit.estimates[0], fit.posterior
             deviate, inside = (found.omega - omega) / found.sigma, posterior.credibility(omega, alpha) < 0.9
             fits.append((found.snr, found.omega / omega, posterior.alpha_90.median, deviate, inside))

@@ -5,9 +5,8 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import sgwmon
-from sgwmon.fitting.likelihood import Group
+from sgwmon.fitting.likelihood import Group, cumulative_sensitivity, power_law_integrated
 from sgwmon.fitting.posterior import joint_posterior
-from sgwmon.fitting.sensitivity import cumulative_sensitivity, power_law_integrated
 from sgwmon.fitting.spectrum import Origin, Spectrum
 
 FREQUENCY = np.arange(20, 400, 2.0)

@@ -1,7 +1,7 @@
 """The fit for a notebook, and for the command line."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,36 +10,29 @@ import numpy as np
 from sgwmon.core.names import ALPHAS
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.fitting.fit import Choices, Fit, fit_spectra
-from sgwmon.fitting.models import TabulatedModel
+from sgwmon.fitting.likelihood import TabulatedModel
 from sgwmon.fitting.posterior import LOWEST_OMEGA
 from sgwmon.fitting.spectrum import Spectrum
 from sgwmon.io.spectra.reading import read_spectrum
 from sgwmon.io.spectra.stored import Convention, StoredSpectrum, checked_spectrum
 from sgwmon.io.spectra.text import checked_table, read_model
 from sgwmon.physics.background import REFERENCE_FREQUENCY
-from sgwmon.settings import fit_values
+from sgwmon.settings.fit_values import OPTIONS
 
 
 def _is_path(value: Any) -> bool:
     return isinstance(value, str | os.PathLike)
 
 
-def _checked(name: str, check: Callable[[Any], float], value: Any) -> float:
+def _checked(name: str, value: Any) -> Any:
+    check, _, _, many = OPTIONS[name]
     try:
-        return check(value)
+        given = tuple(map(check, value if many and np.iterable(value) and not isinstance(value, str) else [value]))
+        if not given:
+            raise ValueError("expected at least one value")
     except ValueError as error:
         raise UsageError(f"{name}: {error}") from None
-
-
-def _optional(name: str, check: Callable[[Any], float], value: Any) -> float | None:
-    return None if value is None else _checked(name, check, value)
-
-
-def _one_or_more(name: str, check: Callable[[Any], float], value: Any) -> tuple[float, ...]:
-    given = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
-    if not given:
-        raise UsageError(f"{name}: expected at least one value")
-    return tuple(_checked(name, check, each) for each in given)
+    return given if many else given[0]
 
 
 def _spectra(sources: tuple[Any, ...], given: Convention) -> list[Spectrum]:
@@ -112,17 +105,6 @@ def fit(
     SgwmonError
         If an input is no spectrum, or two hold the same strain. The message says which.
     """
-    choices = Choices(
-        _one_or_more("alpha", fit_values.alpha, alpha),
-        _checked("reference_frequency", fit_values.reference_frequency, reference_frequency),
-        _one_or_more("calibration", fit_values.calibration, calibration),
-        _checked("lowest_omega", fit_values.lowest_omega, lowest_omega),
-        _optional("hubble", fit_values.hubble, hubble),
-        None if model is None else _model(model),
-    )
-    given = Convention(
-        _optional("input_alpha", fit_values.alpha, input_alpha),
-        _optional("input_reference_frequency", fit_values.reference_frequency, input_reference_frequency),
-        _optional("input_hubble", fit_values.hubble, input_hubble),
-    )
-    return fit_spectra(_spectra(spectra, given), choices)
+    options = {name: _checked(name, value) for name, value in locals().items() if name in OPTIONS and value is not None}
+    given = Convention(*(options.pop(f"input_{name}", None) for name in ("alpha", "reference_frequency", "hubble")))
+    return fit_spectra(_spectra(spectra, given), Choices(**options, model=None if model is None else _model(model)))

@@ -5,11 +5,11 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from sgwmon.api.fitting import fit
-from sgwmon.cli.parser import FIT_NUMBERS
 from sgwmon.core.names import alpha_label
 from sgwmon.fitting.fit import Amplitude, Fit, ModelEstimate
 from sgwmon.fitting.posterior import Posterior
 from sgwmon.fitting.spectrum import Origin
+from sgwmon.settings.fit_values import OPTIONS
 from sgwmon.settings.table import Settings
 
 
@@ -62,11 +62,7 @@ def _lines(fit: Fit) -> Iterator[str]:
     yield from fit.notes
 
 
-def render_fit(fit: Fit) -> str:
-    return "\n".join(_lines(fit))
-
-
 def run(arguments: Namespace, settings: Settings) -> None:
-    numbers = {name: value for name, value in vars(arguments).items() if name in FIT_NUMBERS and value is not None}
+    numbers = {name: value for name, value in vars(arguments).items() if name in OPTIONS and value is not None}
     result = fit(*arguments.files, model=arguments.model, **numbers)
-    print(json.dumps(result, default=vars, allow_nan=False) if arguments.json else render_fit(result))
+    print(json.dumps(result, default=vars, allow_nan=False) if arguments.json else "\n".join(_lines(result)))

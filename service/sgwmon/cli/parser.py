@@ -12,32 +12,15 @@ from sgwmon.errors import UsageError
 from sgwmon.settings import fit_values, values
 from sgwmon.settings.table import SPECS, Settings, flag
 
-FIT_NUMBERS = {
-    "alpha": (fit_values.alpha, "A", "a spectral index, such as 1.5 or 2/3 (repeatable; default: 0, 2/3 and 3)"),
-    "reference_frequency": (fit_values.reference_frequency, "HZ", "where Ω is quoted (default: 25)"),
-    "calibration": (
-        fit_values.calibration,
-        "ERROR",
-        "the relative calibration error, 0.148 for H1L1 in O3; once, or once for each spectrum (default: none)",
-    ),
-    "lowest_omega": (fit_values.lowest_omega, "OMEGA", "where the log-uniform prior starts (default: 1e-13)"),
-    "hubble": (fit_values.hubble, "H0", "in km/s/Mpc, for the result (default: that of the spectra, or else 67.66)"),
-    "input_alpha": (fit_values.alpha, "A", "the α of a spectrum that does not state it (default: 0)"),
-    "input_reference_frequency": (fit_values.reference_frequency, "HZ", "likewise (default: 25)"),
-    "input_hubble": (fit_values.hubble, "H0", "likewise (default: 67.9 for text, 67.66 for pygwb's files)"),
-}
-"""The check, metavar and help of each number that `sgwmon.fit` takes, by its name there."""
-
 
 def add_fit_flags(parser: argparse.ArgumentParser) -> None:
     text = "an export, a result of pygwb, or text with Hz, Ω(f) and σ(f); several are combined"
     parser.add_argument("files", nargs="+", type=Path, metavar="SPECTRUM", help=text)
     parser.add_argument("--json", action="store_true", help="print a document, with the posterior, instead of a table")
     parser.add_argument("--model", type=Path, metavar="FILE", help="also fit this table of Hz and Ω(f)")
-    for name, (check, metavar, text) in FIT_NUMBERS.items():
-        action = "append" if name in ("alpha", "calibration") else "store"
+    for name, (check, metavar, text, many) in fit_values.OPTIONS.items():
         parser.add_argument(
-            f"--{name.replace('_', '-')}", type=checked(check), action=action, metavar=metavar, help=text
+            flag(name), type=checked(check), action="append" if many else "store", metavar=metavar, help=text
         )
 
 

@@ -11,8 +11,7 @@ from sgwmon.core.names import ALPHAS
 from sgwmon.errors import SgwmonError
 from sgwmon.fitting import posterior
 from sgwmon.fitting.combining import calibration_groups, check_independent
-from sgwmon.fitting.likelihood import Group, Likelihood
-from sgwmon.fitting.models import TabulatedModel, power_law
+from sgwmon.fitting.likelihood import Group, Likelihood, TabulatedModel, power_law
 from sgwmon.fitting.spectrum import HUBBLE, Origin, Spectrum
 from sgwmon.physics import limits
 from sgwmon.physics.background import REFERENCE_FREQUENCY
@@ -24,7 +23,7 @@ _TOO_NEGATIVE = -5.0  # SNR; noise gives it 3 times in 1e7
 class Choices:
     """What to fit, and with which priors."""
 
-    alphas: tuple[float, ...] = ALPHAS
+    alpha: tuple[float, ...] = ALPHAS
     reference_frequency: float = REFERENCE_FREQUENCY
     calibration: tuple[float, ...] = (0.0,)
     """The relative 1σ error: one for all the spectra, or one for each."""
@@ -166,7 +165,7 @@ def fit_spectra(spectra: Sequence[Spectrum], choices: Choices) -> Fit:
     stated = {spectrum.hubble for spectrum in spectra}
     hubble = choices.hubble or (stated.pop() if len(stated) == 1 else HUBBLE)
     groups = calibration_groups([spectrum.for_hubble(hubble) for spectrum in spectra], choices.calibration)
-    estimates = [_power_law_estimate(groups, alpha, choices) for alpha in choices.alphas]
+    estimates = [_power_law_estimate(groups, alpha, choices) for alpha in choices.alpha]
     origins = [spectrum.origin for spectrum in spectra]
     doubts = list(_doubts(origins, estimates))
     return Fit(

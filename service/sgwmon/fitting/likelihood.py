@@ -1,17 +1,44 @@
-"""The likelihood of a model's amplitude, with the calibration integrated out."""
+"""Shapes of Ω(f), the likelihood of a shape's amplitude with the calibration integrated out, and its sensitivity."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from sgwmon.fitting.models import Shape
 from sgwmon.fitting.spectrum import Spectrum
+from sgwmon.physics.background import REFERENCE_FREQUENCY
 
 _REACH = 7  # σ; beyond it a Gaussian has fallen by 2e-11
 _LEAST_FACTOR = 0.1  # no calibration is wrong by more than this
+_SLOPES = np.linspace(-10, 10, 81)
+
+Shape = Callable[[np.ndarray], np.ndarray]
+"""From frequencies in Hz to Ω(f) over the amplitude."""
+
+
+def power_law(alpha: float, reference_frequency: float) -> Shape:
+    """(f / f_ref)^α."""
+    return lambda frequency: (frequency / reference_frequency) ** alpha
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedModel:
+    """A predicted Ω(f). The arrays are indexed [row]."""
+
+    name: str
+    frequency: np.ndarray
+    """In Hz, rising."""
+    omega: np.ndarray
+
+    def at(self, frequency: np.ndarray) -> np.ndarray:
+        """A power law from row to row, a straight line beside a zero, and zero outside the table."""
+        straight = np.interp(frequency, self.frequency, self.omega, left=0, right=0)
+        positive = self.omega > 0
+        logarithm = np.interp(np.log(frequency), np.log(self.frequency), np.log(np.where(positive, self.omega, 1)))
+        between_positive_rows = np.interp(frequency, self.frequency, positive, left=0, right=0) == 1
+        return np.where(between_positive_rows, np.exp(logarithm), straight)
 
 
 @dataclass(frozen=True)
@@ -78,3 +105,16 @@ class Likelihood:
     def log_ratio(self, amplitude: np.ndarray) -> np.ndarray:
         """The logarithm of the likelihood of each amplitude, over that of none."""
         return np.sum([each.log_ratio(amplitude) for each in self._projections], axis=0)
+
+
+def power_law_integrated(spectra: Sequence[Spectrum], frequency: np.ndarray, snr: float) -> np.ndarray:
+    """The Ω at each frequency, in Hz, that power laws of this SNR touch (Thrane and Romano, arXiv:1310.5300)."""
+    groups = [Group(tuple(spectra), 0.0)]
+    shapes = [power_law(alpha, REFERENCE_FREQUENCY) for alpha in _SLOPES]
+    return snr * np.max([Likelihood(groups, shape).sigma * shape(frequency) for shape in shapes], axis=0)
+
+
+def cumulative_sensitivity(spectrum: Spectrum, alpha: float) -> np.ndarray:
+    """The share of 1/σ² that lies up to each bin, indexed [bin]."""
+    below = np.cumsum((power_law(alpha, REFERENCE_FREQUENCY)(spectrum.frequency) / spectrum.sigma) ** 2)
+    return below / below[-1]

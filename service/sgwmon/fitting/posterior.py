@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sgwmon.fitting.likelihood import Group, Likelihood
-from sgwmon.fitting.models import power_law
+from sgwmon.fitting.likelihood import Group, Likelihood, power_law
 
 # The priors of the O3 search, arXiv:2101.12130.
 LOWEST_OMEGA = 1e-13

@@ -10,7 +10,7 @@ from sgwmon.conditioning.grid import BAND
 from sgwmon.core.names import ALPHAS, STATISTICS
 from sgwmon.correlation.estimates import is_defined
 from sgwmon.correlation.fine import FineSums
-from sgwmon.fitting.sensitivity import cumulative_sensitivity, power_law_integrated
+from sgwmon.fitting.likelihood import cumulative_sensitivity, power_law_integrated
 from sgwmon.fitting.spectrum import Spectrum
 from sgwmon.results.binning import BINS_PER_HZ, FREQUENCY, IN_BAND, Bins
 from sgwmon.results.diagnostics import short

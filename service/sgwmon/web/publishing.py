@@ -1,15 +1,12 @@
 """Routes that give a span of a run in a form to publish: the export, the fit and the report."""
 
-from typing import Annotated
+from typing import Annotated, Any, get_type_hints
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, create_model
 
-from sgwmon.core.names import ALPHAS
 from sgwmon.fitting.fit import Choices, Fit, fit_spectra
-from sgwmon.fitting.posterior import LOWEST_OMEGA
-from sgwmon.physics.background import REFERENCE_FREQUENCY
 from sgwmon.publishing.export import NoSpectrumError, export, spectra
 from sgwmon.publishing.report import ReportChoices, render_report
 from sgwmon.results.span import Span
@@ -34,11 +31,15 @@ class ReportQuery(ExportQuery):
     calibration: Calibration = 0.0
 
 
-class FitQuery(ExportQuery):
-    alpha: tuple[Annotated[float, BeforeValidator(fit_values.alpha)], ...] = Field(ALPHAS, min_length=1, max_length=50)
-    reference_frequency: Annotated[float, BeforeValidator(fit_values.reference_frequency)] = REFERENCE_FREQUENCY
-    calibration: tuple[Calibration, ...] = Field((0.0,), min_length=1, description="Once, or for each baseline")
-    lowest_omega: Annotated[float, BeforeValidator(fit_values.lowest_omega)] = LOWEST_OMEGA
+def _parameter(name: str) -> Any:
+    option = fit_values.OPTIONS[name]
+    kind: Any = Annotated[float if option.many else get_type_hints(Choices)[name], BeforeValidator(option.check)]
+    limits: dict[str, Any] = {"min_length": 1, "max_length": 50} if option.many else {}
+    return tuple[kind, ...] if option.many else kind, Field(getattr(Choices, name), description=option.help, **limits)
+
+
+_CHOICES = [name for name in fit_values.OPTIONS if hasattr(Choices, name)]
+FitQuery: Any = create_model("FitQuery", __base__=ExportQuery, **{name: _parameter(name) for name in _CHOICES})
 
 
 def _file_name(chosen: list[Span], suffix: str) -> str:
@@ -58,7 +59,7 @@ def spectrum(context: ContextOf, query: Annotated[ExportQuery, Query()]) -> Resp
 @router.get("/fit", response_model=Fit)
 def fit(context: ContextOf, query: Annotated[FitQuery, Query()]) -> Response:
     """Ω and its limits for any α, and the posterior of both. The baseline may be `combined`."""
-    choices = Choices(query.alpha, query.reference_frequency, query.calibration, query.lowest_omega)
+    choices = Choices(**{name: getattr(query, name) for name in _CHOICES})
     with refusing("start", kind=NoSpectrumError), refusing("calibration"):
         return as_json(fit_spectra(spectra(context.spans(query, combinable=True), query.statistic, {}), choices))
 

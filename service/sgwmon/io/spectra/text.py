@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sgwmon.errors import SgwmonError
-from sgwmon.fitting.models import TabulatedModel
+from sgwmon.fitting.likelihood import TabulatedModel
 from sgwmon.fitting.spectrum import Origin
 from sgwmon.io.spectra.stored import Convention, StoredSpectrum
 from sgwmon.io.tables import FREQUENCY, Columns, Table
