@@ -17,7 +17,6 @@ import psutil
 from benchmarks.harness import as_the_product, markdown_table
 from benchmarks.programs import Mosquitto, Service, wait_for
 from sgwmon.core.block import Block
-from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.io.roster import roster
 from sgwmon.settings.loading import load
 from sgwmon.simulation.scenario import Scenario
@@ -60,9 +59,7 @@ def visit(service: Service, state: Path, gps: int) -> tuple[float, ...]:
     )
 
 
-async def stream(
-    service: Service, state: Path, hours: int, samples: list[tuple[float, ...]]
-) -> AsyncIterator[Block | WitnessBlock]:
+async def stream(service: Service, state: Path, hours: int, samples: list[tuple[float, ...]]) -> AsyncIterator[Block]:
     """Stays one step ahead of the service, so that the broker's queue is never full."""
     scenario = like_site(Scenario())
     simulator = WitnessedSimulator(scenario, roster(load(WITNESSES, None, {}), scenario.detectors), Surroundings())

@@ -16,7 +16,6 @@ import psutil
 from benchmarks.harness import markdown_table
 from benchmarks.programs import Mosquitto, Service, wait_for
 from sgwmon.core.block import TICKS, Block, Flags
-from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.settings import values
 from sgwmon.simulation.scenario import InjectedLine, Scenario
 from sgwmon.simulation.simulator import Simulator
@@ -39,13 +38,11 @@ class Cost:
     omega: float
 
 
-def _minute(simulator: Simulator, channels: list[str], start: int) -> Iterator[Block | WitnessBlock]:
+def _minute(simulator: Simulator, channels: list[str], start: int) -> Iterator[Block]:
     random = np.random.default_rng(start)
     for second in range(start, start + 60):
         for channel, samples in zip(channels, random.standard_normal((len(channels), RATE), np.float32), strict=True):
-            yield WitnessBlock(
-                channel, Block(channel[:2], (SCENARIO.gps + second) * TICKS, RATE, samples, Flags.SIMULATED)
-            )
+            yield Block(channel[:2], (SCENARIO.gps + second) * TICKS, RATE, samples, Flags.SIMULATED, channel)
         yield from simulator.blocks(second + 1, 1, second)
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from benchmarks.harness import markdown_table, run_blocks
 from sgwmon.alerts.alert import Thresholds, fire
 from sgwmon.core.block import Block
-from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.correlation.additive import Additive, total
 from sgwmon.correlation.fine import Notched
 from sgwmon.engine.engine import Analysis
@@ -45,9 +44,9 @@ class Monitor:
     recorder: Recorder
     witnesses: LiveWitnesses
 
-    def feed(self, items: Iterable[Block | WitnessBlock]) -> Status:
+    def feed(self, items: Iterable[Block]) -> Status:
         for item in items:
-            if isinstance(item, WitnessBlock):
+            if item.channel:
                 self.witnesses.take(item)
             else:
                 self.recorder.ingest(item)
@@ -72,7 +71,7 @@ def minute_sums(simulator: WitnessedSimulator, minutes: int) -> dict[str, dict[i
     for start in range(0, minutes * 60, 60):
         strain = segments_of([next(simulator.blocks(start + 60, 60, start))], GPS + start)
         for each in simulator.witness_blocks(start, start + 60):
-            sums[each.channel][GPS + start] = cohere(strain, segments_of([each.block], GPS + start))
+            sums[each.channel][GPS + start] = cohere(strain, segments_of([each], GPS + start))
     return sums
 
 
@@ -156,7 +155,7 @@ def null_pulls(seed: int, trials: int, minutes: int = 1) -> np.ndarray:
     )
     fields = []
     for start in range(0, trials * minutes * 60, 60):
-        first, second = (segments_of([each.block], GPS + start) for each in simulator.witness_blocks(start, start + 60))
+        first, second = (segments_of([each], GPS + start) for each in simulator.witness_blocks(start, start + 60))
         fields.append(cross_field(first, second, np.ones(3, bool)))
     coupling = roster.couplings["H1"].at(FIELD_FREQUENCY) ** 2
     summed = (total(fields[first : first + minutes]) for first in range(0, len(fields), minutes))

@@ -15,8 +15,8 @@ from sgwmon.core.block import TICKS
 from sgwmon.core.channels import Channels
 from sgwmon.core.timescale import gps_now
 from sgwmon.sources.arrakis import Arrakis
-from sgwmon.sources.listener import Listener, WitnessListener
-from sgwmon.sources.witness_streams import ArrakisWitnesses
+from sgwmon.sources.listener import Listener
+from sgwmon.sources.witness_listener import WitnessListener
 from tests.support import GPS, need
 
 CHANNELS = """
@@ -138,11 +138,11 @@ def test_a_missing_channel_is_named(mock):
 def test_witnesses_are_caught_up_and_an_unknown_or_slow_one_holds_up_no_other(mock):
     listener, since = WitnessListener(), (int(gps_now()) - 20) * TICKS
     names = ["H1:PEM-MAG_X", "H1:PEM-MIC", "H1:PEM-MAG_Y", "H1:PEM-SLOW"]
-    stream = iter(ArrakisWitnesses(mock()[1], names, listener, lambda channel: since))
+    (stream,) = Arrakis(mock()[1], names, Channels(), listener, lambda channel: since).streams()
     taken = list(islice(stream, 30))
     stream.close()
     for name, rate in zip(names, (256, 1024), strict=False):
-        own = [each.block for each in taken if each.channel == name]
+        own = [each for each in taken if each.channel == name]
         assert [(block.start, block.rate) for block in own] == [(since + n * TICKS, rate) for n in range(15)]
     assert "near matches: H1:PEM-MAG_X" in listener.complaints["H1:PEM-MAG_Y"]
 
@@ -161,5 +161,5 @@ def test_serve_and_publish_reconnect_and_give_numbers(tmp_path, mock, broker, se
             assert abs(wait_for(lambda service=service: service.baseline()["estimates"])[0]["snr"]) < 6
             heard, slow = service.get("status")["witnesses"]
             assert (heard["data_age_seconds"] < 10, slow["state"]) == (True, "missing")
-        assert "not 16 Hz" in direct.get("status")["witnesses"][1]["note"]
+        assert "16 Hz is not supported" in direct.get("status")["witnesses"][1]["note"]
         assert (bridge.stop(), direct.stop()) == (0, 0)

@@ -6,7 +6,6 @@ from functools import cache
 import pytest
 
 from benchmarks.statistics.witnesses import MAGNETOMETERS, magnetic_roster, monitor
-from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.simulation.scenario import InjectedLine, Scenario
 from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator
 from sgwmon.witnesses.roster import Roster
@@ -36,11 +35,11 @@ def items():
 
 
 def strain_only(stream):
-    return [item for item in stream if not isinstance(item, WitnessBlock)]
+    return [item for item in stream if not item.channel]
 
 
 def witnesses_only(stream):
-    return [item for item in stream if isinstance(item, WitnessBlock)]
+    return [item for item in stream if item.channel]
 
 
 @cache

@@ -9,7 +9,6 @@ from scipy import signal
 from benchmarks.statistics.witnesses import CULPRIT, GPS, monitor, trace_combs, trace_lines
 from sgwmon.alerts.alert import fire
 from sgwmon.core.block import TICKS, Block
-from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.correlation.additive import total
 from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scenario, SharedNoise
 from sgwmon.simulation.surroundings import WitnessedSimulator
@@ -61,7 +60,7 @@ def test_a_new_line_is_traced_in_its_alerts_own_sentence():
     with monitor(story.ROSTER) as watching:
         for item in story.items():
             watching.witnesses.catch_up()
-            watching.witnesses.take(item) if isinstance(item, WitnessBlock) else watching.recorder.ingest(item)
+            watching.witnesses.take(item) if item.channel else watching.recorder.ingest(item)
             if watching.recorder.snapshot.alerts:
                 break
         (alert,) = watching.recorder.snapshot.status().alerts  # the first status that has it
@@ -93,7 +92,7 @@ def test_checks_proposals_and_broadband_alerts_have_causes_and_an_unsafe_channel
     def with_copy():
         for item in simulator.all_blocks(1028, 60):
             if isinstance(item, Block) and item.detector == "H1":
-                yield WitnessBlock("H1:OMC-DCPD", replace(item, samples=item.samples * 1e20))
+                yield replace(item, samples=item.samples * 1e20, channel="H1:OMC-DCPD")
             yield item
 
     with monitor(roster) as watching:

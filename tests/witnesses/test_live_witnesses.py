@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from benchmarks.statistics.witnesses import magnetic_roster, monitor
 from sgwmon.core.block import TICKS, Block, Flags
-from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.errors import SgwmonError
 from sgwmon.live.witnesses import spool as spools
 from sgwmon.live.witnesses.worker import live_witnesses
@@ -58,8 +57,8 @@ def test_a_faulty_witness_shows_as_such_and_changes_nothing_else(alone, fault):
 
     def stream():
         for item in SHORT:
-            if getattr(item, "channel", None) == MAGNETOMETER:
-                yield from (WitnessBlock(MAGNETOMETER, block) for block in change(item.block))
+            if item.channel == MAGNETOMETER:
+                yield from change(item)
             else:
                 yield item
 
@@ -74,9 +73,7 @@ def test_a_faulty_witness_shows_as_such_and_changes_nothing_else(alone, fault):
 
 def test_the_budget_says_how_much_it_covers():
     with monitor(story.ROSTER) as watching:
-        status = watching.feed(
-            [*SHORT[: 7 * 8], *(item for item in SHORT[7 * 8 :] if getattr(item, "channel", None) != MAGNETOMETER)]
-        )
+        status = watching.feed([*SHORT[: 7 * 8], *(item for item in SHORT[7 * 8 :] if item.channel != MAGNETOMETER)])
     assert status.baselines[0].magnetic_coverage == pytest.approx(60 / 236, abs=1e-3)
     assert "cover 25% of the live time" in status.baselines[0].checks[-1].summary
     assert (status.witnesses[3].state, status.witnesses[3].coverage) == ("late", 0.25)
@@ -137,9 +134,9 @@ def test_a_minute_takes_each_sample_once(spans):
 def test_a_flood_takes_a_bounded_room_on_disk(tmp_path):
     block = witnesses_only(SHORT)[0]
     with monitor(story.ROSTER, tmp_path) as watching:
-        watching.feed(replace(block, block=block.block.shifted(60 * minute)) for minute in range(500))
-        tiny = (block.block.between(tick, tick + 16) for tick in range(block.block.start, block.block.end, 16))
-        status = watching.feed(replace(block, block=each) for each in tiny)
+        watching.feed(block.shifted(60 * minute) for minute in range(500))
+        tiny = (block.between(tick, tick + 16) for tick in range(block.start, block.end, 16))
+        status = watching.feed(tiny)
         with closing(sqlite3.connect(tmp_path / FILE)) as file:
             assert file.execute("SELECT count(*) FROM records WHERE kind = 'block'").fetchone() == (59 + 4096,)
     assert "flooding" in status.witnesses[0].note
@@ -198,7 +195,7 @@ def test_a_failed_write_loses_no_minute_and_counts_none_twice(monkeypatch):
         failures = 0
         for item in SHORT:
             try:
-                watching.witnesses.take(item) if isinstance(item, WitnessBlock) else watching.recorder.ingest(item)
+                watching.witnesses.take(item) if item.channel else watching.recorder.ingest(item)
                 watching.witnesses.catch_up()
             except SgwmonError:
                 failures += 1

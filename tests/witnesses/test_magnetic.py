@@ -9,7 +9,6 @@ import pytest
 from benchmarks.harness import run_blocks
 from benchmarks.statistics.witnesses import MAGNETOMETERS, magnetic_roster, monitor, null_pulls
 from sgwmon.checks.magnetic import judge
-from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.ledger.cuts import ListedNotch
 from sgwmon.results.frequency import omega_spectrum
 from sgwmon.results.witnesses import magnetic as reading
@@ -123,11 +122,9 @@ def test_a_loud_line_in_the_field_does_not_leak_past_its_notch():
 
     def with_line():
         for item in WitnessedSimulator(Scenario(), roster, Surroundings(schumann=0)).all_blocks(248, 60):
-            if isinstance(item, WitnessBlock):
-                time = (item.block.start // 16 % 102400 + np.arange(len(item.block.samples))) / 1024
-                yield replace(
-                    item, block=replace(item.block, samples=item.block.samples + 10 * np.sin(2 * np.pi * 25.3 * time))
-                )
+            if item.channel:
+                time = (item.start // 16 % 102400 + np.arange(len(item.samples))) / 1024
+                yield replace(item, samples=item.samples + 10 * np.sin(2 * np.pi * 25.3 * time))
             else:
                 yield item
 

@@ -12,12 +12,13 @@ from gwpy.timeseries import TimeSeries
 from sgwmon.batch import witness_pass as batch
 from sgwmon.cli.main import main
 from sgwmon.core.block import TICKS
+from sgwmon.core.channels import Channels
 from sgwmon.errors import SgwmonError
 from sgwmon.io.roster import read_coupling
-from sgwmon.io.strain.witnesses import by_channel, find_witnesses, witness_blocks
-from sgwmon.live.witnesses.arrivals import WitnessVitals
+from sgwmon.io.strain.witnesses import find_witnesses, scan_files
 from sgwmon.simulation.writing import write_files, write_witness_files
-from sgwmon.sources.witness_streams import WitnessFolders
+from sgwmon.sources.folders import WitnessFolders
+from sgwmon.sources.witness_listener import WitnessListener
 from tests.support import GPS, analyze, contents
 from tests.witnesses import story
 from tests.witnesses.story import FLAGS, assert_same_witnesses
@@ -105,13 +106,13 @@ def test_witnesses_are_read_as_gwpy_and_the_observatories_write_them(tmp_path, c
         file["H1:C"] = counts
     (tmp_path / "cut.hdf5").write_bytes((tmp_path / "first.hdf5").read_bytes()[:3000])
     names = ["H1:A", "H1:B", "H1:SLOW", "H1:C"]
-    stored = by_channel(find_witnesses([tmp_path], names, simulated=False), names)
+    stored = scan_files([each.path for each in find_witnesses([tmp_path], names, simulated=False)], names)
     for name in names[:2]:
-        blocks = list(witness_blocks(stored[name], (GPS + 1) * TICKS, (GPS + 39) * TICKS))
+        blocks = list(stored.blocks(name, (GPS + 1) * TICKS, (GPS + 39) * TICKS))
         assert blocks[0].start == (GPS + 1) * TICKS
         assert np.array_equal(np.concatenate([block.samples for block in blocks]), counts[256:-256])
-    assert stored["H1:SLOW"] == stored["H1:C"] == []
-    assert all(text in caplog.text for text in ("not 16 Hz", "H1:C is left out", "cut.hdf5"))
+    assert stored.found.keys() == {"H1:A", "H1:B"}
+    assert all(text in caplog.text for text in ("16 Hz is not supported", "H1:C is left out", "cut.hdf5"))
 
 
 def test_a_witness_may_lie_in_the_strains_file(tmp_path, files, capsys):
@@ -128,10 +129,10 @@ def test_followed_frames_name_a_witness_that_none_of_them_has(tmp_path):
     for gps in range(GPS, GPS + 8):
         gwframe.write(tmp_path / f"H-H1_AUX-{gps}-1.gwf", {"H1:PEM-MAG_X": np.arange(256, dtype=np.int16)}, gps, 256)
     names = ["H1:PEM-MAG_X", "H1:PEM-MAG-X"]
-    vitals = WitnessVitals(names, 30)
-    assert [each.block.start // TICKS - GPS for each in WitnessFolders([tmp_path], names, vitals).new_items()] == list(
-        range(8)
-    )
+    vitals = WitnessListener()
+    assert [
+        each.start // TICKS - GPS for each in WitnessFolders([tmp_path], names, Channels(), vitals).poll({})
+    ] == list(range(8))
     assert vitals.complaints == {"H1:PEM-MAG-X": "It is unknown: no frame has it; near matches: H1:PEM-MAG_X."}
 
 

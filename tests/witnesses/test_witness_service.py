@@ -9,7 +9,6 @@ import pytest
 from benchmarks.programs import SGWMON, Program, wait_for
 from sgwmon.cli.main import main
 from sgwmon.core.witnesses import witness_topic
-from sgwmon.live.witnesses.arrivals import WitnessVitals
 from sgwmon.settings import values
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.surroundings import WitnessedSimulator
@@ -17,6 +16,7 @@ from sgwmon.simulation.writing import write_files, write_witness_files
 from sgwmon.sources.mqtt import witness_mqtt
 from sgwmon.sources.mqtt.broker import Connector
 from sgwmon.sources.mqtt.subscriber import Session
+from sgwmon.sources.witness_listener import WitnessListener
 from tests.support import GPS, analyze, blocks, contents, message, payload, send
 from tests.witnesses import story
 from tests.witnesses.story import FLAGS, NAMES, assert_same_witnesses
@@ -71,7 +71,7 @@ def test_the_strain_passes_a_flood_of_witness_blocks_and_a_wrong_rate_is_named(b
     status = service.reach(GPS + 40)
     assert status["baselines"][0]["live_seconds"] == 32
     assert "128 Hz" not in status["witnesses"][1]["note"]  # it is still queued behind the flood, and the strain was not
-    wait_for(lambda: "not 128 Hz" in service.get("status")["witnesses"][1]["note"])
+    wait_for(lambda: "128 Hz is not supported" in service.get("status")["witnesses"][1]["note"])
     assert not any(count for name, count in service.metrics().items() if "rejected" in name)
     assert service.stop() == 0
 
@@ -86,7 +86,7 @@ def test_files_that_hold_only_witnesses_can_be_published(tmp_path, broker, caplo
 def test_a_misspelt_witness_is_told_what_is_published(broker, monkeypatch):
     monkeypatch.setattr(witness_mqtt, "_FIRST_SURVEY", 0)
     monkeypatch.setattr(witness_mqtt, "_SURVEY_SECONDS", 0.2)
-    connector, vitals = Connector(values.broker(broker.url), None, "sgwmon/strain"), WitnessVitals(["H1:PEM-MAG_Z"], 30)
+    connector, vitals = Connector(values.broker(broker.url), None, "sgwmon/strain"), WitnessListener()
 
     async def listen():
         task = asyncio.create_task(

@@ -11,13 +11,12 @@ from sgwmon.core.witnesses import site_of
 from sgwmon.correlation.additive import total
 from sgwmon.engine.engine import Analysis
 from sgwmon.io.strain.catalog import Catalog
-from sgwmon.io.strain.witnesses import WitnessPath, by_channel, witness_blocks
+from sgwmon.io.strain.witnesses import WitnessPath, scan_files
 from sgwmon.witnesses.causes import RECENT, looks, sighting
 from sgwmon.witnesses.coherence import Coherence, cohere
 from sgwmon.witnesses.field import Field, cross_field
-from sgwmon.witnesses.progress import ChannelProgress
 from sgwmon.witnesses.roster import Pair, Roster
-from sgwmon.witnesses.transforms import Transforms, by_minute, segments_of
+from sgwmon.witnesses.transforms import ChannelProgress, Transforms, by_minute, segments_of
 
 Minutes = dict[int, Transforms]
 """By the GPS time of their start."""
@@ -59,7 +58,7 @@ class WitnessTask:
 
     def sums(self) -> Iterator[ChannelSums | PairField]:
         """One channel at a time, so that memory does not grow with their number."""
-        stored, strain = by_channel(self.files, self.roster.channels), dict[str, Minutes]()
+        stored, strain = scan_files((each.path for each in self.files), self.roster.channels), dict[str, Minutes]()
         for site in self.strain.parts:
             strain[site], tally = dict(self._minutes(site, self.strain.blocks(site))), None
             for minute, segments in strain[site].items():
@@ -69,7 +68,7 @@ class WitnessTask:
         for channel in self.roster.channels:
             site = site_of(channel)
             span = ((gps - self.analysis.shift(site)) * TICKS for gps in (self.first_read, self.end))
-            minutes = self._minutes(site, witness_blocks(stored[channel], *span))
+            minutes = self._minutes(site, stored.blocks(channel, *span))
             if channel in self.roster.magnetometers:
                 magnetometers[channel] = dict(minutes)
                 minutes = iter(magnetometers[channel].items())

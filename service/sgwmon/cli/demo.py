@@ -8,7 +8,6 @@ from dataclasses import replace
 
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.core.block import Block
-from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.engine.engine import Analysis
 from sgwmon.live import service
 from sgwmon.live.recorder import Recorder
@@ -42,11 +41,8 @@ def run(arguments: Namespace, settings: Settings) -> None:
         vitals = Vitals(detectors, settings.stale_seconds)
         recorder = Recorder(store, RunSettings(Analysis(detectors), "demo"), Thresholds(), vitals, witnesses)
 
-        def take(item: Block | WitnessBlock) -> None:
-            if isinstance(item, WitnessBlock):
-                witnesses.take(item)
-            else:
-                recorder.ingest(item)
+        def take(block: Block) -> None:
+            (witnesses.take if block.channel else recorder.ingest)(block)
 
         for item in simulator.all_blocks(story.HISTORY, seconds=60):
             take(item)

@@ -14,19 +14,18 @@ from sgwmon.cli.scenario_flags import given_scenario_flags, scenario
 from sgwmon.core.block import TICKS, Block
 from sgwmon.core.names import DETECTORS
 from sgwmon.core.timescale import LATEST_GPS, gps_now
-from sgwmon.core.witnesses import WitnessBlock
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.io.roster import roster
 from sgwmon.io.strain.catalog import Catalog
-from sgwmon.io.strain.witnesses import StoredWitness, by_channel, find_witnesses, witness_blocks
+from sgwmon.io.strain.witnesses import find_witnesses, scan_files
 from sgwmon.settings.table import Settings, flag
 from sgwmon.simulation.surroundings import WitnessedSimulator
-from sgwmon.sources.listener import Listener, WitnessListener
+from sgwmon.sources.listener import Listener
 from sgwmon.sources.mqtt.broker import Connector
-from sgwmon.sources.mqtt.publisher import cut, paced, publish, samples_of
+from sgwmon.sources.mqtt.publisher import cut, paced, publish
 from sgwmon.sources.observatory import open_streams
 from sgwmon.sources.threads import merged, pulled
-from sgwmon.sources.witness_streams import open_witness_streams
+from sgwmon.sources.witness_listener import WitnessListener
 
 # A broker's queue is counted in messages, so a replay at full speed sends long ones.
 _REPLAY_BLOCK_SECONDS = 8
@@ -36,18 +35,13 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Source:
-    blocks: AsyncIterator[Block | WitnessBlock]
+    blocks: AsyncIterator[Block]
     endless: bool
-    witnesses: AsyncIterator[WitnessBlock] | None = None
+    witnesses: AsyncIterator[Block] | None = None
     """Those of a live source, which get a connection of their own. A replay sends them in step with its strain."""
 
 
-def _stored_witness(stretches: list[StoredWitness], settings: Settings, seconds: int) -> Iterator[WitnessBlock]:
-    span = round((settings.start or 0) * TICKS), round((settings.end or LATEST_GPS) * TICKS)
-    return (WitnessBlock(stretches[0].channel, block) for block in cut(witness_blocks(stretches, *span), seconds))
-
-
-def _replay(arguments: Namespace, settings: Settings, seconds: int) -> Iterator[Block | WitnessBlock]:
+def _replay(arguments: Namespace, settings: Settings, seconds: int) -> Iterator[Block]:
     """All that the files hold, in order of time."""
     channels = roster(settings, settings.detectors or DETECTORS).channels
     try:
@@ -57,12 +51,10 @@ def _replay(arguments: Namespace, settings: Settings, seconds: int) -> Iterator[
             raise
         logger.warning("%s; only witnesses are published", error)
         catalog = Catalog({}, simulated=True)  # their own files say whether they are
-    stored = by_channel(find_witnesses(arguments.files, channels, catalog.simulated), channels) if channels else {}
-    streams: list[Iterator[Block | WitnessBlock]] = [
-        _stored_witness(each, settings, seconds) for each in stored.values()
-    ]
-    streams += [cut(catalog.blocks(name), seconds) for name in catalog.parts]
-    return heapq.merge(*streams, key=lambda item: samples_of(item).start)
+    stored = scan_files((each.path for each in find_witnesses(arguments.files, channels, catalog.simulated)), channels)
+    span = round((settings.start or 0) * TICKS), round((settings.end or LATEST_GPS) * TICKS)
+    streams = [*(stored.blocks(name, *span) for name in channels), *map(catalog.blocks, catalog.parts)]
+    return heapq.merge(*(cut(each, seconds) for each in streams), key=lambda block: block.start)
 
 
 def _source(arguments: Namespace, settings: Settings) -> _Source:
@@ -89,7 +81,7 @@ def _source(arguments: Namespace, settings: Settings) -> _Source:
     strain = merged(open_streams(settings, Listener()))
     if not witnesses.channels:
         return _Source(strain, endless=True)
-    return _Source(strain, True, merged(open_witness_streams(settings, witnesses.channels, WitnessListener())))
+    return _Source(strain, True, merged(open_streams(settings, WitnessListener(), witnesses=witnesses.channels)))
 
 
 def _report_end(task: asyncio.Future[int]) -> None:

@@ -1,4 +1,4 @@
-"""A block of one detector's strain, and the checks that every source applies to it."""
+"""A block of one channel, strain or witness, and the checks that every source applies to it."""
 
 from dataclasses import dataclass, replace
 from enum import IntFlag
@@ -12,6 +12,7 @@ TICKS = 16384
 """Ticks a second. Every supported sample falls on a tick, so times are exact integers."""
 
 SAMPLE_RATES = (1024, 2048, 4096, 8192, 16384)
+WITNESS_RATES = (256, 512, *SAMPLE_RATES)
 _NANOSECONDS = 10**9
 GRID_TOLERANCE = 1e-5
 """Seconds. Far above the rounding of a GPS time in a float, and a phase of only 0.03 rad at the top of the band."""
@@ -31,8 +32,15 @@ class Block:
     """GPS time of the first sample, in ticks."""
     rate: int
     samples: np.ndarray
-    """Plain strain, in single or double precision, one sample each `step` ticks."""
+    """Plain strain, or a witness's counts, in single or double precision, one sample each `step` ticks."""
     flags: Flags = Flags.NONE
+    channel: str | None = None
+    """A witness's name with its site, as in H1:PEM-EY_MAINSMON. None for strain."""
+
+    @property
+    def name(self) -> str:
+        """Of its stream: a detector's name stands for its strain."""
+        return self.channel or self.detector
 
     @property
     def step(self) -> int:
@@ -64,13 +72,13 @@ class Block:
         return replace(self, start=self.start + seconds * TICKS) if seconds else self
 
 
-def checked_rate(rate: float) -> int:
-    """The supported sample rate that `rate` stands for."""
-    for supported in SAMPLE_RATES:
+def checked_rate(rate: float, rates: tuple[int, ...] = SAMPLE_RATES) -> int:
+    """The one of `rates` that `rate` stands for."""
+    for supported in rates:
         if abs(rate - supported) < 1e-6 * supported:
             return supported
     raise BlockError(
-        "sample_rate", f"a sample rate of {rate:g} Hz is not supported: use a power of two from 1024 to 16384"
+        "sample_rate", f"a sample rate of {rate:g} Hz is not supported: use a power of two from {rates[0]} to 16384"
     )
 
 

@@ -2,11 +2,10 @@
 
 import struct
 import zlib
-from collections.abc import Callable
 
 import numpy as np
 
-from sgwmon.core.block import Block, Flags, checked_rate, ticks_from_ns
+from sgwmon.core.block import SAMPLE_RATES, WITNESS_RATES, Block, Flags, checked_rate, ticks_from_ns
 from sgwmon.core.names import DETECTORS
 from sgwmon.errors import BlockError
 
@@ -54,10 +53,8 @@ def claimed_size(data: bytes | memoryview) -> int:
     return int(HEADER.size + width * count)
 
 
-def decode(
-    payload: bytes | memoryview, topic_detector: str | None = None, check_rate: Callable[[float], int] = checked_rate
-) -> Block:
-    """The block, or BlockError. A witness has a `check_rate` of its own."""
+def decode(payload: bytes | memoryview, topic_detector: str | None = None, channel: str | None = None) -> Block:
+    """The block, or BlockError. Only its topic says that it is of a witness's `channel`."""
     size = claimed_size(payload)
     if len(payload) != size:
         raise BlockError("length", f"a block has {len(payload)} bytes where its header says {size}")
@@ -70,10 +67,12 @@ def decode(
         raise BlockError("detector", f"a block is from the unknown detector {detector!r}")
     if topic_detector not in (None, detector):
         raise BlockError("topic", f"a block from {detector} came on the topic of {topic_detector!r:.40}")
-    rate = check_rate(rate)
+    rate = checked_rate(rate, WITNESS_RATES if channel else SAMPLE_RATES)
     if count == 0:
         raise BlockError("empty", f"a block from {detector} has no samples")
     if count > LONGEST_BLOCK * rate:
         raise BlockError("too_long", f"a block from {detector} is longer than {LONGEST_BLOCK} s")
     known_flags = Flags(flags & (Flags.NOT_OBSERVING | Flags.INJECTION | Flags.SIMULATED).value)
-    return Block(detector, ticks_from_ns(time_ns, rate), rate, np.frombuffer(samples, f"<f{width}"), known_flags)
+    return Block(
+        detector, ticks_from_ns(time_ns, rate), rate, np.frombuffer(samples, f"<f{width}"), known_flags, channel
+    )

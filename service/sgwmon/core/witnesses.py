@@ -1,34 +1,14 @@
-"""A block of a witness: an auxiliary channel, such as a magnetometer or a mains monitor, in its own units."""
+"""The names of witnesses: auxiliary channels, such as a magnetometer or a mains monitor."""
 
 import difflib
 from collections.abc import Iterable
-from dataclasses import dataclass
 from urllib.parse import quote
 
-from sgwmon.core.block import SAMPLE_RATES, Block
-from sgwmon.errors import BlockError
-
-WITNESS_RATES = (256, 512, *SAMPLE_RATES)
 _NEAR_MATCHES = 3
-
-
-@dataclass(frozen=True, slots=True)
-class WitnessBlock:
-    channel: str
-    """With its site, as in H1:PEM-EY_MAINSMON."""
-    block: Block
 
 
 def site_of(channel: str) -> str:
     return channel[:2]
-
-
-def checked_witness_rate(rate: float) -> int:
-    """The supported sample rate that `rate` stands for."""
-    for supported in WITNESS_RATES:
-        if abs(rate - supported) < 1e-6 * supported:
-            return supported
-    raise BlockError("sample_rate", f"a witness's sample rate is a power of two from 256 to 16384 Hz, not {rate:g} Hz")
 
 
 def escaped(name: str) -> str:

@@ -11,7 +11,7 @@ from scipy import fft
 
 from sgwmon.core.block import TICKS, Block, Flags
 from sgwmon.core.names import DETECTORS
-from sgwmon.core.witnesses import WitnessBlock, site_of
+from sgwmon.core.witnesses import site_of
 from sgwmon.simulation.draws import HOP, cosine, crossfade
 from sgwmon.simulation.noise import noise_spectrum
 from sgwmon.simulation.scenario import Scenario
@@ -86,12 +86,12 @@ class WitnessedSimulator(Simulator):
         """Whole seconds from the scenario's start, in the channel's counts, at `WITNESS_RATE`."""
         return _cut([self._witness_hop(channel, index) for index in _hops(start, end)], start, end, WITNESS_RATE)
 
-    def witness_blocks(self, start: int, end: int) -> Iterator[WitnessBlock]:
+    def witness_blocks(self, start: int, end: int) -> Iterator[Block]:
         for channel in self.roster.channels:
             tick, samples = (self.scenario.gps + start) * TICKS, self.witness(channel, start, end)
-            yield WitnessBlock(channel, Block(site_of(channel), tick, WITNESS_RATE, samples, Flags.SIMULATED))
+            yield Block(site_of(channel), tick, WITNESS_RATE, samples, Flags.SIMULATED, channel)
 
-    def all_blocks(self, end: int | None = None, seconds: int = 1, start: int = 0) -> Iterator[Block | WitnessBlock]:
+    def all_blocks(self, end: int | None = None, seconds: int = 1, start: int = 0) -> Iterator[Block]:
         """As `blocks`, with the witnesses' blocks before those of the strain."""
         for first in count(start, seconds) if end is None else range(start, end, seconds):
             last = first + seconds if end is None else min(first + seconds, end)

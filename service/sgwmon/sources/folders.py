@@ -4,23 +4,24 @@ import logging
 import os
 import re
 import time
-from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Generic, TypeVar
 
 from sgwmon.core.block import TICKS, Block
 from sgwmon.core.channels import Channels
+from sgwmon.core.witnesses import near_matches, site_of
 from sgwmon.errors import BlockError, SgwmonError
 from sgwmon.io.strain import frames
 from sgwmon.io.strain.choice import detectors_in
+from sgwmon.io.strain.witnesses import scan_frames
 from sgwmon.sources.listener import Listener
 
 _POLL_SECONDS = 0.25
+_FILES_BEFORE_COMPLAINT = 8  # of a site; its witnesses may be in only one of several series of frames
 # A file that is being written has a leading dot or another ending.
 _FRAME_NAME = re.compile(r"(?i)[^.].*-(\d+)-(\d+)\.gwf")
 
-Item = TypeVar("Item")
 logger = logging.getLogger(__name__)
 
 
@@ -29,29 +30,40 @@ def needs_state(detector: str, channels: Channels) -> bool:
     return detector in ("H1", "L1") or detector in channels.state_names
 
 
-class FrameFollower(ABC, Generic[Item]):
-    """Reads each frame file once, and counts those that are damaged or vanish."""
+class FrameFolders:
+    """The strain in such folders. Each file is read once, and those that are damaged or vanish are counted."""
 
-    def __init__(self, folders: Sequence[Path], listener: Listener) -> None:
-        self._folders, self._listener = folders, listener
+    def __init__(
+        self,
+        folders: Sequence[Path],
+        names: Sequence[str],
+        channels: Channels,
+        listener: Listener,
+        resume_tick: Callable[[str], int] = lambda name: 0,
+        with_witnesses: bool = False,
+    ) -> None:
+        """`with_witnesses`, the folders may also hold auxiliary frames, which have neither strain nor state."""
+        self._folders, self._names, self._channels, self._listener = folders, names, channels, listener
+        self._resume_tick, self._with_witnesses = resume_tick, with_witnesses
         self._done: set[str] = set()
         self._damaged: dict[str, int] = {}
+        self._lacking: Counter[str] = Counter()
 
-    @abstractmethod
-    def read(self, path: Path) -> list[Item]:
-        """Raises SgwmonError or OSError for a file that cannot be read."""
+    def __iter__(self) -> Iterator[Block]:
+        # What an earlier process already took is passed over, rather than counted as duplicates.
+        taken = {name: self._resume_tick(name) for name in self._names}
+        while True:
+            yield from self.poll(taken)
+            taken = {}
+            time.sleep(_POLL_SECONDS)
 
-    def new_items(self) -> Iterator[Item]:
-        """Those of the files that have appeared since the last time, oldest first."""
+    def poll(self, taken: dict[str, int]) -> Iterator[Block]:
+        """The blocks of the files that have appeared since the last time, which end after their tick in `taken`."""
         listed = self._list()
         self._done &= listed.keys()
         self._damaged = {name: size for name, size in self._damaged.items() if name in listed}
         for name in sorted(listed.keys() - self._done, key=listed.__getitem__):
-            yield from self._read(name)
-
-    @staticmethod
-    def rest() -> None:
-        time.sleep(_POLL_SECONDS)
+            yield from (block for block in self._read(name) if block.end > taken.get(block.name, 0))
 
     def _list(self) -> dict[str, int]:
         """Frame files, with the GPS time in their names."""
@@ -71,7 +83,7 @@ class FrameFollower(ABC, Generic[Item]):
             self._listener.connected("the frame folders")
         return listed
 
-    def _read(self, name: str) -> list[Item]:
+    def _read(self, name: str) -> list[Block]:
         path, size = Path(name), -1
         try:
             size = path.stat().st_size
@@ -90,43 +102,12 @@ class FrameFollower(ABC, Generic[Item]):
         self._done.add(name)
         return items
 
-
-class FrameFolders(FrameFollower[Block]):
-    """The strain in such folders."""
-
-    def __init__(
-        self,
-        folders: Sequence[Path],
-        detectors: Sequence[str],
-        channels: Channels,
-        listener: Listener,
-        resume_tick: Callable[[str], int] = lambda detector: 0,
-        with_witnesses: bool = False,
-    ) -> None:
-        """`with_witnesses`, the folders may also hold auxiliary frames, which have neither strain nor state."""
-        super().__init__(folders, listener)
-        self._detectors, self._channels, self._resume_tick = detectors, channels, resume_tick
-        self._with_witnesses = with_witnesses
-        self._without_state: set[str] = set()
-
-    def __iter__(self) -> Iterator[Block]:
-        # What an earlier process already took is passed over, rather than counted as duplicates.
-        taken = {name: self._resume_tick(name) for name in self._detectors}
-        while True:
-            yield from self.poll(taken)
-            taken = {}
-            self.rest()
-
-    def poll(self, taken: dict[str, int]) -> Iterator[Block]:
-        """The new files' blocks that end after each detector's tick in `taken`."""
-        return (block for block in self.new_items() if block.end > taken.get(block.detector, 0))
-
     def read(self, path: Path) -> list[Block]:
         blocks: list[Block] = []
         with frames.open_frames(path) as reader:
             present = set(reader.channels)
             sites = {name[:2] for name in present} | set(detectors_in(path.name))
-            for detector in sites.intersection(self._detectors):
+            for detector in sites.intersection(self._names):
                 if (strain := self._channels.strain(detector)) and self._is_whole(path, detector, strain, present):
                     series = frames.describe(path, reader, detector, strain, self._channels)
                     blocks += series.blocks(0, series.extent.end + TICKS)
@@ -141,9 +122,28 @@ class FrameFolders(FrameFollower[Block]):
         if state and not has_state:
             if needs_state(detector, self._channels):
                 missing.append(state)
-            elif detector not in self._without_state:
-                self._without_state.add(detector)
+            elif not self._lacking[detector]:
+                self._lacking[detector] = 1
                 logger.warning("%s lacks %s; in such frames all strain counts as observing", path, state)
         if missing:
             self._listener.refused(BlockError("missing_channel", f"{path} lacks {' and '.join(missing)}"), detector)
         return not missing
+
+
+class WitnessFolders(FrameFolders):
+    """Its `names` are witnesses. A restart reads the whole folder again, and what has been counted is a duplicate."""
+
+    _seen: frozenset[str] = frozenset()
+
+    def read(self, path: Path) -> list[Block]:
+        contents = scan_frames(path, self._names)
+        for channel, error in contents.refused.items():
+            self._listener.refused(error, channel)
+        self._seen |= contents.names
+        sites = {*map(site_of, contents.names), *detectors_in(path.name)}
+        for channel in (name for name in self._names if name not in self._seen and site_of(name) in sites):
+            self._lacking[channel] += 1
+            if self._lacking[channel] == _FILES_BEFORE_COMPLAINT:
+                message = f"no frame has it{near_matches(channel, self._seen)}"
+                self._listener.refused(BlockError("unknown_channel", message), channel)
+        return [block for channel in contents.found for block in contents.blocks(channel, lenient=False)]

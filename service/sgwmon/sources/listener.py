@@ -45,26 +45,3 @@ class Listener:
         more = f"; {count} more since the last such line" if count else ""
         logger.warning("%sskipped (%s): %s%s", self._prefix, reason, error, more)
         self._logged_at[reason] = now
-
-
-class WitnessListener(Listener):
-    """Also hears of each channel's own troubles."""
-
-    def __init__(self) -> None:
-        super().__init__("witnesses: ")
-        self.complaints: dict[str, str] = {}
-        """For each witness whose data is refused or not found, why."""
-
-    def complain(self, channel: str, error: BlockError) -> None:
-        """Duplicates are normal after every reconnection. Every unknown channel is logged, once."""
-        if error.reason == "unknown_channel":
-            if self.complaints.get(channel) != (complaint := f"It is unknown: {error}."):
-                logger.warning("the witness %s is missing: %s", channel, error)
-            self.complaints[channel] = complaint
-        elif error.reason != "duplicate":
-            self.complaints[channel] = f"Its data is refused ({error.reason}): {error}."
-            self.refused(BlockError(error.reason, f"{channel}: {error}"))
-
-    def has_heard(self, channel: str) -> bool:
-        """Whether any block of it has been accepted."""
-        return False

@@ -4,24 +4,23 @@ import asyncio
 import threading
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import suppress
-from typing import TypeVar
+
+from sgwmon.core.block import Block
 
 _BACKLOG = 16  # blocks that the sources may run ahead by
-
-Item = TypeVar("Item")
 
 
 class _EndedError(EOFError):
     pass
 
 
-async def merged(sources: Sequence[Iterable[Item]]) -> AsyncIterator[Item]:
+async def merged(sources: Sequence[Iterable[Block]]) -> AsyncIterator[Block]:
     """The blocks of endless sources as they come. An error in one, or its end, is raised here."""
     loop = asyncio.get_running_loop()
-    queue: asyncio.Queue[Item | BaseException] = asyncio.Queue()
+    queue: asyncio.Queue[Block | BaseException] = asyncio.Queue()
     room = threading.Semaphore(_BACKLOG)
 
-    def pump(source: Iterable[Item]) -> None:
+    def pump(source: Iterable[Block]) -> None:
         with suppress(RuntimeError):  # the loop has closed
             try:
                 for block in source:
@@ -42,7 +41,7 @@ async def merged(sources: Sequence[Iterable[Item]]) -> AsyncIterator[Item]:
         yield item
 
 
-async def pulled(source: Iterable[Item]) -> AsyncIterator[Item]:
+async def pulled(source: Iterable[Block]) -> AsyncIterator[Block]:
     """The blocks of one source that may block for long, as on a download, and that may end."""
     with suppress(_EndedError):
         async for item in merged([source]):

@@ -31,6 +31,7 @@ BANDS = len(FREQUENCY) // BAND_BINS
 
 Condition = Literal["ok", "gaps", "not_finite", "flat", "clipped"]
 
+_OUT_OF_ORDER = 3600  # seconds; an earlier count that lies further ahead than this was of a stray block
 _FLAT_SECONDS = 1 / 4  # even a coarsely digitised channel changes within this
 _CLIPPED_SHARE = 0.05  # of samples at the two extremes; Gaussian noise cut like this loses 5% of its gain
 _DEEPEST_FLOOR = 1e-24  # of the loudest bin's power; below it there is only rounding
@@ -120,3 +121,27 @@ def segments_of(blocks: Sequence[Block], minute: int) -> Transforms:
             if np.count_nonzero((part == lows.min()) | (part == highs.max())) > _CLIPPED_SHARE * len(part):
                 condition = "clipped"
     return Transforms(whitened, floor, condition, rate)
+
+
+@dataclass(frozen=True)
+class ChannelProgress:
+    """How far a channel has come, and how much of it was good."""
+
+    minute: int
+    """The GPS start of the newest minute, which the condition and the rate are of."""
+    condition: Condition
+    rate: int
+    segments: int
+    """The good ones; for a witness, those in which its site's strain was good too."""
+    unsafe: bool = False
+
+    @classmethod
+    def of(cls, minute: int, own: Transforms, strain: Transforms) -> "ChannelProgress":
+        return cls(minute, own.condition, own.rate, int((own.good & strain.good).sum()))
+
+    def plus(self, other: "ChannelProgress | None") -> "ChannelProgress":
+        """With what was counted before it."""
+        if other is None:
+            return self
+        newest = other if 0 < other.minute - self.minute <= _OUT_OF_ORDER else self
+        return ChannelProgress(newest.minute, newest.condition, newest.rate, self.segments + other.segments)

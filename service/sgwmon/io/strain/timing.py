@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import ClassVar
 
 from sgwmon.core.block import GRID_TOLERANCE, SAMPLE_RATES, TICKS, checked_rate, ticks_from_gps
 from sgwmon.core.text import words
@@ -47,6 +48,9 @@ class EvenRows:
 
 @dataclass(frozen=True)
 class Timing:
+    RATES: ClassVar[tuple[int, ...]] = SAMPLE_RATES
+    """Of the grids on which samples are passed on."""
+
     rate: int
     """In Hz, as stored."""
     runs: tuple[EvenRows, ...]
@@ -58,9 +62,9 @@ class Timing:
 
     @classmethod
     def checked(cls, where: object, rate: float, runs: list[EvenRows]) -> "Timing":
-        if not SAMPLE_RATES[0] - 0.5 <= rate <= FASTEST_RATE + 0.5:
-            span = f"{SAMPLE_RATES[0]} to {FASTEST_RATE}"
-            raise SgwmonError(f"{where}: a sample rate of {rate:g} Hz is not supported: strain needs {span} Hz")
+        if not cls.RATES[0] - 0.5 <= rate <= FASTEST_RATE + 0.5:
+            span = f"{cls.RATES[0]} to {FASTEST_RATE}"
+            raise SgwmonError(f"{where}: a sample rate of {rate:g} Hz is not supported: it must be {span} Hz")
         if abs(rate - round(rate)) > _RATE_TOLERANCE * rate:
             raise SgwmonError(
                 f"{where}: a sample rate of {rate:.8g} Hz is not supported: it is no whole number. "
@@ -89,7 +93,7 @@ class Timing:
         """Whether the engine can take the samples as they are."""
         try:
             for run in self.runs:
-                ticks_from_gps(run.gps, checked_rate(self.rate))
+                ticks_from_gps(run.gps, checked_rate(self.rate, self.RATES))
         except BlockError:
             return False
         return True
@@ -98,7 +102,7 @@ class Timing:
         """The samples that a run gives. Resampled ones come at a low rate, as the engine needs no more."""
         if self.on_grid:
             return Extent(ticks_from_gps(run.gps, self.rate), self.rate, run.count)
-        rate = SAMPLE_RATES[self.rate > SAMPLE_RATES[0]]
+        rate = min(grid for grid in self.RATES if grid >= min(self.rate, SAMPLE_RATES[1]))
         first, last = (math.ceil((gps - GRID_TOLERANCE) * rate) for gps in (run.gps, run.gps + run.count / self.rate))
         return Extent(first * (TICKS // rate), rate, last - first)
 

@@ -2,113 +2,89 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import h5py
 import numpy as np
 
-from sgwmon.core.block import Block, Flags, ticks_from_gps
+from sgwmon.core.block import TICKS, WITNESS_RATES, Block
 from sgwmon.core.text import first_bytes
-from sgwmon.core.witnesses import checked_witness_rate, near_matches, site_of
+from sgwmon.core.timescale import LATEST_GPS
+from sgwmon.core.witnesses import near_matches, site_of
 from sgwmon.errors import BlockError, SgwmonError
-from sgwmon.io.strain import frames, gwf, hdf5
+from sgwmon.io.strain import arrays, frames, gwf, hdf5
+from sgwmon.io.strain.catalog import Catalog
 from sgwmon.io.strain.finding import every_file
-from sgwmon.io.strain.series import Extent
-
-# The attributes for a dataset's start and step, as gwpy, GWOSC, PyCBC and people name them.
-_TIME_AXES = (("x0", "dx"), ("Xstart", "Xspacing"), ("start_time", "delta_t"), ("t0", "dt"))
+from sgwmon.io.strain.stored import StoredSeries
+from sgwmon.io.strain.timing import Timing
 
 logger = logging.getLogger(__name__)
 
-Rows = Callable[[int, int], Iterator[np.ndarray]]
-"""Gives the samples from one row up to another, in pieces."""
 
-
-@dataclass(frozen=True)
-class StoredWitness:
-    """An unbroken stretch of one channel in one file."""
-
-    channel: str
-    extent: Extent
-    simulated: bool
-    rows: Rows
-
-    def blocks(self, start: int, end: int) -> Iterator[Block]:
-        """The samples between two ticks."""
-        extent, flags = self.extent, Flags.SIMULATED if self.simulated else Flags.NONE
-        first, last = (min(max(0, -((extent.start - tick) // extent.step)), extent.count) for tick in (start, end))
-        for samples in self.rows(first, last) if first < last else ():
-            if samples.dtype.kind != "f":  # counts; single precision holds every 16-bit one
-                samples = samples.astype(np.float32 if samples.dtype.itemsize <= 2 else float)
-            yield Block(site_of(self.channel), extent.start + first * extent.step, extent.rate, samples, flags)
-            first += len(samples)
+class _Timing(Timing):
+    RATES = WITNESS_RATES
 
 
 @dataclass
 class Contents:
-    """What a file holds."""
+    """What some files hold."""
 
-    found: list[StoredWitness] = field(default_factory=list)
+    found: dict[str, list[StoredSeries]] = field(default_factory=dict)
     names: set[str] = field(default_factory=set)
-    """Of all its channels."""
+    """Of all their channels."""
     refused: dict[str, BlockError] = field(default_factory=dict)
 
-    def add(self, channel: str, timing: tuple[float, float] | None, data: Any, simulated: bool, rows: Rows) -> None:
-        """`timing` is the GPS start and the rate in Hz; `data` has the samples' `dtype` and `shape`."""
+    def add(self, channel: str, describe: Callable[[], StoredSeries]) -> None:
         try:
-            if timing is None or len(data.shape) != 1 or data.dtype.kind not in "fiu":
-                raise BlockError("sample_type", "it is not a series of real numbers with a start and a step, as x0, dx")
-            rate = checked_witness_rate(timing[1])
-            extent = Extent(ticks_from_gps(timing[0], rate), rate, data.shape[0])
-            self.found.append(StoredWitness(channel, extent, simulated, rows))
-        except BlockError as error:
-            self.refused[channel] = error
+            self.found[channel] = [*self.found.get(channel, ()), describe()]
+        except SgwmonError as error:
+            self.refused[channel] = BlockError("unusable", str(error))
+
+    def blocks(
+        self, channel: str, start: int = 0, end: int = LATEST_GPS * TICKS, *, lenient: bool = True
+    ) -> Iterator[Block]:
+        """One witness between two ticks, in order. If `lenient`, damage is a gap."""
+        own = self.found.get(channel, [])
+        simulated = any(each.simulated for each in own)
+        catalog = Catalog.of([replace(each, simulated=simulated) for each in own])
+        for part in catalog.within(site_of(channel), start, end) if own else ():
+            try:
+                for block in part.series.blocks(part.start, part.end):
+                    # Single precision holds every 16-bit count.
+                    samples = block.samples.astype(np.result_type(block.samples, np.float32), copy=False)
+                    yield replace(block, samples=samples, channel=channel)
+            except SgwmonError as error:
+                if not lenient:
+                    raise
+                logger.warning("the witness %s has a gap: %s", channel, error)
 
 
-def _text(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def _timing(attributes: Any) -> tuple[float, float] | None:
-    for start, step in _TIME_AXES:
-        if start in attributes and step in attributes and float(attributes[step]):
-            return float(attributes[start]), 1 / float(attributes[step])
-    return None
-
-
-def _dataset_rows(path: Path, name: str, first: int, last: int) -> Iterator[np.ndarray]:
-    size = 1 << 18
-    with hdf5.open_file(path) as file:
-        for row in range(first, last, size):
-            yield file[name][row : min(row + size, last)]
+def _dataset(tree: arrays.Tree, name: str, channel: str) -> StoredSeries:
+    stated, array = tree.stated(name), tree.arrays[name]
+    if stated.start is None or not stated.rate or len(array.shape) != 1 or array.dtype.kind not in "fiu":
+        raise SgwmonError(f"{tree.path}: it is not a series of real numbers with a start and a step, as x0, dx")
+    timing, simulated = _Timing.even(tree.path, stated.start, stated.rate, len(array)), tree.facts[""].get("simulated")
+    return hdf5.Hdf5Series(tree.path, site_of(channel), name, bool(simulated), timing, arrays.Column(name), ())
 
 
 def _scan_hdf5(path: Path, wanted: Collection[str]) -> Contents:
     contents = Contents()
-
-    def visit(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape:
-            names = [name, name.rpartition("/")[2], *(_text(item.attrs.get(key, name)) for key in ("channel", "name"))]
-            contents.names.update(each for each in names if each[2:3] == ":")
-            if channel := next((each for each in names if each in wanted), None):
-                simulated = bool(item.file.attrs.get("simulated", False))
-                contents.add(channel, _timing(item.attrs), item, simulated, partial(_dataset_rows, path, name))
-
     with hdf5.open_file(path) as file:
-        file.visititems(visit)
+        tree = hdf5.read_tree(path, file)
+        for name in tree.arrays:
+            names = [each for each in (name, name.rpartition("/")[2], tree.label(name)) if each[2:3] == ":"]
+            contents.names.update(names)
+            if channel := next((each for each in names if each in wanted), None):
+                contents.add(channel, partial(_dataset, tree, name, channel))
     return contents
 
 
-def _vector_rows(path: Path, vector: gwf.Vector, first: int, last: int) -> Iterator[np.ndarray]:
-    row = 0
-    for piece in frames.vector_samples(path, vector):
-        if row + len(piece) > first:
-            yield piece[max(0, first - row) : last - row]
-        if (row := row + len(piece)) >= last:
-            return
+def _frame(path: Path, channel: str, vector: gwf.Vector, simulated: bool) -> StoredSeries:
+    if vector.dtype.kind not in "fiu":
+        raise SgwmonError(f"{path}: it is not a series of real numbers")
+    timing = _Timing.even(path, vector.gps, vector.rate, vector.count)
+    return frames.FrameSeries(path, site_of(channel), channel, simulated, timing, (vector,), ())
 
 
 def scan_frames(path: Path, wanted: Collection[str]) -> Contents:
@@ -116,25 +92,31 @@ def scan_frames(path: Path, wanted: Collection[str]) -> Contents:
         contents, simulated = Contents(names=set(reader.channels)), reader.name == frames.SIMULATED_FRAME
         for channel in wanted:
             for vector in reader.channels.get(channel, ()):
-                like = np.broadcast_to(np.zeros((), vector.dtype), vector.count)
-                contents.add(channel, (vector.gps, vector.rate), like, simulated, partial(_vector_rows, path, vector))
+                contents.add(channel, partial(_frame, path, channel, vector, simulated))
     return contents
 
 
-def scan_file(path: Path, wanted: Collection[str]) -> Contents:
+def scan_files(paths: Iterable[Path], wanted: Collection[str]) -> Contents:
     """A file that cannot be read holds no witness; the readers of strain say what is wrong with it."""
-    try:
-        head = first_bytes(path)
-        scan = _scan_hdf5 if head.startswith(hdf5.MAGIC) else scan_frames if head.startswith(b"IGWD") else None
-        return scan(path, wanted) if scan else Contents()
-    except SgwmonError as error:
-        logger.warning("no witness is read from it: %s", error)
-        return Contents()
+    contents = Contents()
+    for path in paths:
+        try:
+            head = first_bytes(path)
+            scan = _scan_hdf5 if head.startswith(hdf5.MAGIC) else scan_frames if head.startswith(b"IGWD") else None
+            own = scan(path, wanted) if scan else Contents()
+        except SgwmonError as error:
+            logger.warning("no witness is read from it: %s", error)
+            continue
+        contents.names |= own.names
+        contents.refused |= own.refused
+        for channel, series in own.found.items():
+            contents.found.setdefault(channel, []).extend(series)
+    return contents
 
 
 @dataclass(frozen=True)
 class WitnessPath:
-    """A file, and the ticks between which it has witnesses."""
+    """A file, and the ticks between which it has witnesses. A year's series would not fit in memory."""
 
     path: Path
     start: int
@@ -143,16 +125,17 @@ class WitnessPath:
 
 def find_witnesses(paths: Iterable[Path], wanted: Sequence[str], simulated: bool) -> list[WitnessPath]:
     """The files that hold any of them, by time. Each that cannot be used gets a warning: it must not stop Ω."""
-    files, names, heard, refused = [], set[str](), set[str](), dict[str, str]()
-    for path in every_file(paths):
-        contents = scan_file(path, wanted)
+    files, names, heard, refused = [], set[str](), set[str](), dict[str, object]()
+    for path in every_file(paths) if wanted else ():
+        contents = scan_files([path], wanted)
         names |= contents.names
-        refused |= {channel: f"{path}: {error}" for channel, error in contents.refused.items()}
-        if not simulated and any(each.simulated for each in contents.found):
-            refused |= {each.channel: f"{path} is simulated, and the strain is not" for each in contents.found}
-        elif contents.found:
-            heard |= {each.channel for each in contents.found}
-            ticks = [tick for each in contents.found for tick in (each.extent.start, each.extent.end)]
+        refused |= contents.refused
+        found = [each for own in contents.found.values() for each in own]
+        if not simulated and any(each.simulated for each in found):
+            refused |= dict.fromkeys(contents.found, f"{path} is simulated, and the strain is not")
+        elif found:
+            heard |= contents.found.keys()
+            ticks = [tick for each in found for tick in (each.extent.start, each.extent.end)]
             files.append(WitnessPath(path.resolve(), min(ticks), max(ticks)))
     for channel in wanted:
         if channel in refused:
@@ -162,26 +145,3 @@ def find_witnesses(paths: Iterable[Path], wanted: Sequence[str], simulated: bool
                 "the witness %s is missing: no HDF5 or frame file has it%s", channel, near_matches(channel, names)
             )
     return sorted(files, key=lambda each: (each.start, each.path))
-
-
-def by_channel(files: Iterable[WitnessPath], wanted: Sequence[str]) -> dict[str, list[StoredWitness]]:
-    """Each witness's stretches in these files, by time."""
-    stored: dict[str, list[StoredWitness]] = {channel: [] for channel in wanted}
-    for each in sorted((one for file in files for one in scan_file(file.path, wanted).found), key=_start):
-        stored[each.channel].append(each)
-    return stored
-
-
-def _start(stored: StoredWitness) -> int:
-    return stored.extent.start
-
-
-def witness_blocks(stretches: Iterable[StoredWitness], start: int, end: int) -> Iterator[Block]:
-    """One channel between two ticks, in order. Where files overlap the earlier wins, and damage is a gap."""
-    for stored in stretches:
-        try:
-            for block in stored.blocks(start, end):
-                start = block.end
-                yield block
-        except SgwmonError as error:
-            logger.warning("the witness %s has a gap: %s", stored.channel, error)

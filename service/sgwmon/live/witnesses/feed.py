@@ -10,8 +10,8 @@ from sgwmon.settings.table import Settings
 from sgwmon.sources.mqtt.broker import Connector
 from sgwmon.sources.mqtt.subscriber import Session
 from sgwmon.sources.mqtt.witness_mqtt import subscribe_witnesses
+from sgwmon.sources.observatory import open_streams
 from sgwmon.sources.threads import merged
-from sgwmon.sources.witness_streams import open_witness_streams
 
 _HEAD_START = 1.0  # seconds, at most, and only at start-up
 
@@ -23,7 +23,7 @@ async def _feed(witnesses: LiveWitnesses, settings: Settings, session: Session) 
     if settings.mqtt:
         await subscribe_witnesses(Connector.of(settings), session, channels, witnesses.take, vitals)
     else:
-        async for block in merged(open_witness_streams(settings, channels, vitals, witnesses.resume_tick)):
+        async for block in merged(open_streams(settings, vitals, witnesses.resume_tick, channels)):
             witnesses.take(block)
 
 

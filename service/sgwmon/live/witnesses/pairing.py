@@ -13,9 +13,8 @@ from sgwmon.store.witnesses.sums import WitnessSums
 from sgwmon.witnesses.causes import RECENT, looks, sighting
 from sgwmon.witnesses.coherence import cohere
 from sgwmon.witnesses.field import cross_field
-from sgwmon.witnesses.progress import ChannelProgress
 from sgwmon.witnesses.roster import Pair, Roster
-from sgwmon.witnesses.transforms import Transforms, segments_of
+from sgwmon.witnesses.transforms import ChannelProgress, Transforms, segments_of
 
 SPOOL_BYTES = 2 * 10**9
 """For the blocks of all witnesses that wait for strain."""
@@ -38,12 +37,11 @@ class Pairing:
         self._earliest = {site: self._earliest_at(site) for site in self._sites}
         self._latest_strain: dict[str, tuple[int, Transforms]] = {}
 
-    def add(self, channel: str, block: Block) -> None:
-        """Take a block with its true time, or raise BlockError. A site's name stands for its strain."""
-        if channel in self._spools:
-            site = site_of(channel)
+    def add(self, block: Block) -> None:
+        """Take a block with its true time, or raise BlockError."""
+        if spool := self._spools.get(block.name):
             with self.sums.file.transaction():
-                self._spools[channel].add(block.shifted(self._analysis.shift(site)), self._earliest[site])
+                spool.add(block.shifted(self._analysis.shift(block.detector)), self._earliest[block.detector])
 
     def resume_tick(self, channel: str) -> int:
         """The true time up to which a witness has come, or 0."""

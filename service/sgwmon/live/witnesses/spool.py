@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from sgwmon.conditioning.grid import INTERVAL, round_down
 from sgwmon.core import wire
 from sgwmon.core.block import TICKS, Block
-from sgwmon.core.witnesses import checked_witness_rate
 from sgwmon.errors import BlockError
 from sgwmon.store.witnesses.sums import WitnessSums
 from sgwmon.witnesses.transforms import by_minute
@@ -54,7 +53,7 @@ class Spool:
     """Its writes belong inside a transaction. If that fails, make a new spool, which reads what is on disk."""
 
     def __init__(self, sums: WitnessSums, channel: str, most_bytes: int) -> None:
-        self._file, self._most_bytes = sums.file, most_bytes
+        self._file, self._channel, self._most_bytes = sums.file, channel, most_bytes
         self._blocks, self._markers = sums.series("block", channel), sums.series("used", channel)
         self._waiting: dict[int, _Minute] = {}
         self.used = set(self._file.times(self._markers))
@@ -105,9 +104,7 @@ class Spool:
         self.used = {gps for gps in self.used if gps >= earliest}
 
     def _stored(self, *ticks: int) -> list[Block]:
-        return [
-            wire.decode(data, None, checked_witness_rate) for data in self._file.between(self._blocks, *ticks).values()
-        ]
+        return [wire.decode(data, None, self._channel) for data in self._file.between(self._blocks, *ticks).values()]
 
     def _note(self, gps: int, piece: Block) -> None:
         self._waiting.setdefault(gps, _Minute()).note(piece)

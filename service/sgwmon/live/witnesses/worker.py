@@ -8,12 +8,12 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from sgwmon.core.block import Block
-from sgwmon.core.witnesses import WitnessBlock, site_of
+from sgwmon.core.witnesses import site_of
 from sgwmon.errors import BlockError, SgwmonError
-from sgwmon.live.witnesses.arrivals import WitnessVitals
 from sgwmon.live.witnesses.pairing import Pairing
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.witnesses.findings import Witnesses
+from sgwmon.sources.witness_listener import WitnessListener
 from sgwmon.store.witnesses.file import FILE, WitnessFile, open_or_stand_in
 from sgwmon.store.witnesses.sums import WitnessSums
 from sgwmon.witnesses.roster import Roster
@@ -31,7 +31,7 @@ class LiveWitnesses:
         self, file: WitnessFile | None = None, roster: Roster | None = None, stale_seconds: float = 30
     ) -> None:
         self.roster = roster or Roster()
-        self.vitals = WitnessVitals(self.roster.channels, stale_seconds)
+        self.vitals = WitnessListener(stale_seconds)
         self._file, self._sites = file, set(map(site_of, self.roster.channels))
         self._snapshot: Snapshot | None = None
         self._view: Witnesses | None = None
@@ -73,9 +73,8 @@ class LiveWitnesses:
 
     # The witnesses' sources call these two.
 
-    def take(self, witness: WitnessBlock) -> None:
+    def take(self, block: Block) -> None:
         """Returns once the block is on disk or refused."""
-        channel, block = witness.channel, witness.block
         try:
             with self._working() as (pairing, snapshot):
                 if (
@@ -84,12 +83,12 @@ class LiveWitnesses:
                     and any(each.gps for each in snapshot.tail.detectors.values())
                 ):
                     raise BlockError("simulated", "a simulated block came in a run of real strain")
-                pairing.add(channel, block)
-                self.vitals.accepted(channel, block)
-                if pairing.has_decided(channel):
+                pairing.add(block)
+                self.vitals.accepted(block)
+                if pairing.has_decided(block.name):
                     self._wake.set()
         except BlockError as error:
-            self.vitals.complain(channel, error)
+            self.vitals.refused(error, block.name)
         except SgwmonError as error:
             if not self._stopping.is_set():
                 self.vitals.failed(str(error))
@@ -166,7 +165,7 @@ class LiveWitnesses:
             run, block = self._inbox[0]
             with suppress(BlockError), self._working() as (pairing, snapshot):  # a replay brings back what is counted
                 if run == snapshot.run:
-                    pairing.add(block.detector, block)
+                    pairing.add(block)
             self._bytes_out += self._inbox.popleft()[1].samples.nbytes
 
     def _look_at_new_alerts(self) -> None:

@@ -17,12 +17,12 @@ from sgwmon.results.judging import Judgement
 from sgwmon.results.span import Span
 from sgwmon.results.witnesses.magnetic import Budget, BudgetReader
 from sgwmon.results.witnesses.states import Arrival, WitnessStatus, witness_status
+from sgwmon.store.witnesses.sums import WitnessSums
 from sgwmon.witnesses.budget import MagneticEstimate, in_quadrature, magnetic_estimates
 from sgwmon.witnesses.causes import RECENT, Band, coherence_in, first_look, ranked, sighting
 from sgwmon.witnesses.coherence import CoherenceTest
-from sgwmon.witnesses.progress import ChannelProgress
-from sgwmon.witnesses.records import WitnessRecords
 from sgwmon.witnesses.roster import Roster
+from sgwmon.witnesses.transforms import ChannelProgress
 
 _MOST_NAMED = 3  # in a sentence; the list has them all
 _SCHUMANN_BAND = (20.0, 64.0)  # Hz; where the shared field meets the estimate's weights
@@ -67,7 +67,7 @@ class Witnesses:
     """Reads one run's records, and works each answer out again only when what it rests on has changed."""
 
     def __init__(
-        self, records: WitnessRecords, roster: Roster, arrival: Callable[[str], Arrival | None] = lambda channel: None
+        self, records: WitnessSums, roster: Roster, arrival: Callable[[str], Arrival | None] = lambda channel: None
     ) -> None:
         self.records, self.roster, self._arrival = records, roster, arrival
         self._kept: dict[Hashable, tuple[object, Any]] = {}

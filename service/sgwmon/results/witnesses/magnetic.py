@@ -12,9 +12,9 @@ from sgwmon.correlation.additive import total
 from sgwmon.correlation.fine import Notched
 from sgwmon.ledger.chunks import DAY, HOUR
 from sgwmon.results.past import Past
+from sgwmon.store.witnesses.sums import WitnessSums
 from sgwmon.witnesses.budget import Shift, Terms, terms, whole_shift
 from sgwmon.witnesses.field import FIELD_FREQUENCY, Field
-from sgwmon.witnesses.records import WitnessRecords
 from sgwmon.witnesses.roster import Pair, Roster
 
 _UNSETTLED_HOURS = 3  # a witness may trail its strain by an hour, which can touch so many
@@ -84,7 +84,7 @@ class Budget:
 class BudgetReader:
     """Reads one baseline again and again, and keeps the sums of the stretches that no longer change."""
 
-    def __init__(self, records: WitnessRecords, roster: Roster, baseline: str) -> None:
+    def __init__(self, records: WitnessSums, roster: Roster, baseline: str) -> None:
         self._records, self._roster, self._baseline = records, roster, baseline
         self._pairs = roster.pairs(baseline)
         self._settled: dict[int, tuple[Hashable, list[Hours], PairSums]] = {}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sgwmon.conditioning.grid import INTERVAL
-from sgwmon.witnesses.progress import ChannelProgress
+from sgwmon.witnesses.transforms import ChannelProgress
 
 WitnessState = Literal["ok", "waiting", "missing", "late", "unsafe", "gaps", "not_finite", "flat", "clipped"]
 

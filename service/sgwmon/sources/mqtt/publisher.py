@@ -6,13 +6,12 @@ import math
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 import aiomqtt
 
 from sgwmon.core import wire
 from sgwmon.core.block import TICKS, Block
-from sgwmon.core.witnesses import WitnessBlock, witness_topic
+from sgwmon.core.witnesses import witness_topic
 from sgwmon.errors import SgwmonError
 from sgwmon.sources.backoff import Backoff
 from sgwmon.sources.listener import Listener
@@ -26,12 +25,7 @@ _FEWEST_SAMPLES = 16  # with less to a packet, headers would be most of the stre
 _SUSPICIOUS_LOSSES = 3  # of the connection on one packet, from which its size is blamed
 _SURELY_SMALL = 4096  # bytes; a broker that hangs up on less has some other reason
 
-Sent = TypeVar("Sent", bound=Block | WitnessBlock)
 logger = logging.getLogger(__name__)
-
-
-def samples_of(item: Block | WitnessBlock) -> Block:
-    return item.block if isinstance(item, WitnessBlock) else item
 
 
 def cut(blocks: Iterable[Block], seconds: int) -> Iterator[Block]:
@@ -42,21 +36,20 @@ def cut(blocks: Iterable[Block], seconds: int) -> Iterator[Block]:
             yield block.between(start, start + size)
 
 
-async def _one_by_one(items: Iterable[Sent]) -> AsyncIterator[Sent]:
+async def _one_by_one(items: Iterable[Block]) -> AsyncIterator[Block]:
     for item in items:
         yield item
 
 
-async def paced(items: Iterable[Sent] | AsyncIterator[Sent], speed: float) -> AsyncIterator[Sent]:
+async def paced(items: Iterable[Block] | AsyncIterator[Block], speed: float) -> AsyncIterator[Block]:
     """Each block when its last sample is due. Holes that every detector has are not waited out."""
     due, reached = time.monotonic(), 0
-    async for item in items if isinstance(items, AsyncIterator) else _one_by_one(items):
-        block = samples_of(item)
+    async for block in items if isinstance(items, AsyncIterator) else _one_by_one(items):
         if speed and block.end > reached:
             due += (block.end - max(reached, block.start)) / TICKS / speed
             reached = block.end
             await asyncio.sleep(due - time.monotonic())
-        yield item
+        yield block
 
 
 async def _deliver(client: Client, topic: str, payload: bytes) -> None:
@@ -78,7 +71,6 @@ class _Pending:
 
     topic: str
     rest: Block
-    is_witness: bool
     packet_bytes: int = 0
     """Of the latest attempt."""
     losses: int = 0
@@ -88,7 +80,7 @@ class _Pending:
 class _Sender:
     """Splits blocks to fit the broker, and remembers across connections how far it has come."""
 
-    def __init__(self, connector: Connector, items: AsyncIterator[Block | WitnessBlock]) -> None:
+    def __init__(self, connector: Connector, items: AsyncIterator[Block]) -> None:
         self.sent = 0
         self.confirmed_at: float | None = None
         self.refused_witnesses: dict[str, str] = {}
@@ -112,10 +104,10 @@ class _Sender:
                 self._halve(pending)
 
     async def _next(self) -> _Pending | None:
-        item, prefix = await anext(self._items, None), self._connector.topic_prefix
-        if isinstance(item, WitnessBlock):
-            return _Pending(witness_topic(prefix, item.channel), item.block, is_witness=True)
-        return None if item is None else _Pending(f"{prefix}/{item.detector}", item, is_witness=False)
+        if (block := await anext(self._items, None)) is None:
+            return None
+        prefix = self._connector.topic_prefix
+        return _Pending(witness_topic(prefix, block.channel) if block.channel else f"{prefix}/{block.detector}", block)
 
     def _halve(self, pending: _Pending) -> None:
         self._largest_packet = pending.packet_bytes // 2
@@ -143,7 +135,7 @@ class _Sender:
     def _refuse(self, pending: _Pending, reason: str) -> None:
         """Refused strain is an error at once. A refused witness must not stop the strain."""
         message = f"the broker at {self._connector.broker} refused a block on {pending.topic}: {reason}"
-        if not pending.is_witness:
+        if not pending.rest.channel:
             raise SgwmonError(message)
         if pending.topic not in self.refused_witnesses:
             logger.warning("%s; going on without it", message)
@@ -151,9 +143,7 @@ class _Sender:
         pending.rest = pending.rest.between(pending.rest.end, pending.rest.end)
 
 
-async def publish(
-    connector: Connector, blocks: AsyncIterator[Block | WitnessBlock], listener: Listener, endless: bool
-) -> int:
+async def publish(connector: Connector, blocks: AsyncIterator[Block], listener: Listener, endless: bool) -> int:
     """Returns the number of blocks sent. An endless source waits for the broker however long it takes."""
     sender, backoff = _Sender(connector, blocks), Backoff()
     started, reached = time.monotonic(), False

@@ -9,18 +9,12 @@ from urllib.parse import unquote
 import aiomqtt
 
 from sgwmon.core import wire
-from sgwmon.core.witnesses import (
-    WitnessBlock,
-    checked_witness_rate,
-    near_matches,
-    site_of,
-    witness_prefix,
-    witness_topic,
-)
+from sgwmon.core.block import Block
+from sgwmon.core.witnesses import near_matches, site_of, witness_prefix, witness_topic
 from sgwmon.errors import BlockError
-from sgwmon.sources.listener import WitnessListener
 from sgwmon.sources.mqtt.broker import Connector
 from sgwmon.sources.mqtt.subscriber import Session, receive
+from sgwmon.sources.witness_listener import WitnessListener
 
 _BURST_SECONDS = 0.05  # of work, after which as long a rest follows: a flood gets half a core at most
 _FIRST_SURVEY, _SURVEY_SECONDS, _BETWEEN_SURVEYS = 5, 10, 600  # seconds
@@ -31,7 +25,7 @@ async def subscribe_witnesses(
     connector: Connector,
     session: Session,
     channels: Sequence[str],
-    take: Callable[[WitnessBlock], None],
+    take: Callable[[Block], None],
     listener: WitnessListener,
 ) -> None:
     """Runs until it is cancelled. `take` blocks the event loop, so this needs a loop of its own."""
@@ -42,9 +36,9 @@ async def subscribe_witnesses(
         nonlocal rested_at
         channel = topics[message.topic.value]
         try:
-            take(WitnessBlock(channel, wire.decode(message.payload, site_of(channel), checked_witness_rate)))
+            take(wire.decode(message.payload, site_of(channel), channel))
         except BlockError as error:
-            listener.complain(channel, error)
+            listener.refused(error, channel)
         if (worked := time.thread_time() - rested_at[0]) > _BURST_SECONDS:
             await asyncio.sleep(2 * worked - (time.monotonic() - rested_at[1]))
             rested_at = time.thread_time(), time.monotonic()
@@ -58,12 +52,12 @@ async def subscribe_witnesses(
 async def _explain_silence(connector: Connector, channels: Sequence[str], listener: WitnessListener) -> None:
     """A misspelt witness is simply never heard. So while one is, listen now and then to what the sites do publish."""
     await asyncio.sleep(_FIRST_SURVEY)
-    while not all(map(listener.has_heard, channels)):
+    while set(channels) - listener.heard.keys():
         published = await _survey(connector)
         for channel in channels:
-            if published and channel not in published and not listener.has_heard(channel):
+            if published and channel not in published and channel not in listener.heard:
                 message = f"nothing is published on its topic{near_matches(channel, published)}"
-                listener.complain(channel, BlockError("unknown_channel", message))
+                listener.refused(BlockError("unknown_channel", message), channel)
         await asyncio.sleep(_BETWEEN_SURVEYS if published else _FIRST_SURVEY)
 
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from sgwmon.witnesses.coherence import Coherence
 from sgwmon.witnesses.field import FIELD_FREQUENCY, Field
-from sgwmon.witnesses.progress import ChannelProgress
 from sgwmon.witnesses.roster import Measured, PowerLaw, Roster
-from sgwmon.witnesses.transforms import BANDS, FREQUENCY, STARTS, Transforms
+from sgwmon.witnesses.transforms import BANDS, FREQUENCY, STARTS, ChannelProgress, Transforms
 
 _BINS, _CELLS, _SEGMENTS = len(FREQUENCY), len(FIELD_FREQUENCY), len(STARTS)
 _COHERENCE = np.dtype(

@@ -12,15 +12,15 @@ from sgwmon.store.witnesses.file import Series, WitnessFile
 from sgwmon.witnesses.causes import is_unsafe
 from sgwmon.witnesses.coherence import Coherence, CoherenceTest
 from sgwmon.witnesses.field import Field
-from sgwmon.witnesses.progress import ChannelProgress
 from sgwmon.witnesses.roster import Pair, Roster
+from sgwmon.witnesses.transforms import ChannelProgress
 
 _EARLIER = -1  # stands for the time of a channel's sum over all hours but its latest two
 _KINDS = ("roster", "tally", "minute", "hour", "field", "sighting")
 
 
 class WitnessSums:
-    """One run's `WitnessRecords`. The methods that write are called inside `file.transaction()`."""
+    """Any method may raise SgwmonError. Those that write are called inside `file.transaction()`."""
 
     def __init__(self, file: WitnessFile, run: int) -> None:
         self.file, self.run = file, run
@@ -57,6 +57,7 @@ class WitnessSums:
         )
 
     def spans(self, channel: str) -> list[Coherence]:
+        """The sums over the channel's latest two hours, then over the run if that is longer."""
         hours = {gps: records.coherence(data) for gps, data in self.file.between(self.series("hour", channel)).items()}
         earlier = hours.pop(_EARLIER, None)
         if (latest := total(hours.values())) is None:
