@@ -46,6 +46,8 @@ speed/analyze speed/beside_pygwb statistics/export: .venv-pygwb/installed
 
 .venv-demo/installed: REQUIREMENTS = --editable .
 .venv/installed: REQUIREMENTS = --editable '.[dev]'
+# Only its schema is read, and its dependencies would need Kerberos.
+.venv/installed: BARE = igwn-monitor
 .venv-pygwb/installed: REQUIREMENTS = --requirement benchmarks/speed/pygwb-requirements.txt
 .venv-demo/installed .venv/installed: pyproject.toml
 .venv-pygwb/installed: benchmarks/speed/pygwb-requirements.txt
@@ -53,6 +55,7 @@ speed/analyze speed/beside_pygwb statistics/export: .venv-pygwb/installed
 .venv-demo/installed .venv/installed .venv-pygwb/installed:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --no-compile $(REQUIREMENTS)
+	$(if $(BARE),$(@D)/bin/pip install --quiet --no-compile --no-deps $(BARE))
 	touch $@
 
 # Each `>=` of the product and its extras becomes `==`. The test tools then come in whatever versions fit.

@@ -31,8 +31,9 @@ services:
 
   monitor:
     <<: *sgwmon
-    command: [serve, --mqtt, "mqtt://mosquitto:1883", --host, 0.0.0.0, --port, "8000", --state-dir, /var/lib/sgwmon]
+    command: [serve, --host, 0.0.0.0, --port, "8000", --state-dir, /var/lib/sgwmon]
     environment:
+      SGWMON_MQTT: mqtt://mosquitto:1883
       SGWMON_TOKEN: ${SGWMON_TOKEN:-}
     ports: ["127.0.0.1:8000:8000"]
     volumes:

@@ -2,17 +2,21 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
+import pytest
+import trustme
 import yaml
 
 from benchmarks.harness import ROOT
-from benchmarks.programs import SGWMON, Program, free_port, wait_for
+from benchmarks.programs import SGWMON, Mosquitto, Program, Service, free_port, wait_for
 from sgwmon.checks.registry import CHECKS
+from sgwmon.cli.parser import build_parser
 from tests.support import GPS, need, sgwmon
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
@@ -55,6 +59,43 @@ def localised(text, places):
     return re.sub("|".join(map(re.escape, places)), lambda match: str(places[match[0]]), text)
 
 
+def test_the_secure_compose_file_runs(tmp_path, stack):
+    path = DEPLOY / "compose.secure.yml"
+    run(need("check-jsonschema"), "--builtin-schema", "vendor.compose-spec", path)
+    authority, port = trustme.CA(), free_port()
+    places = {"${BROKER_NAME:?}": "localhost", "${SECRETS:?}": tmp_path, "/run/secrets": tmp_path, "8883": port}
+    secure, issued = yaml.safe_load(localised(path.read_text(), places))["services"], authority.issue_cert("localhost")
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    issued.cert_chain_pems[0].write_to_path(tmp_path / "server.pem")
+    issued.private_key_pem.write_to_path(tmp_path / "server.key")
+    (tmp_path / "monitor-password").write_text("s3cret")
+    run(need("mosquitto_passwd"), "-b", "-c", tmp_path / "passwords", "monitor", "s3cret")
+    shutil.copy(DEPLOY / "mosquitto" / "acl", tmp_path)
+    mounts = [volume.split(":")[:2] for service in secure.values() for volume in service.get("volumes", ())]
+    assert all((ROOT / source).is_file() for source, _ in mounts)
+    needed = re.findall(r"/mosquitto/config/\S+", (DEPLOY / "mosquitto" / "secure.conf").read_text())
+    assert {*needed, "/mosquitto/config/mosquitto.conf"} <= {target for _, target in mounts}
+
+    stack.enter_context(Mosquitto(tmp_path, "secure.conf", port))
+    _, program, *words = secure["mosquitto"]["healthcheck"]["test"]
+    run(need(program), *words)
+    command = [
+        localised(word, {"0.0.0.0": "127.0.0.1", "/var/lib": tmp_path}) for word in COMPOSE["monitor"]["command"]
+    ]
+    monitor = stack.enter_context(Service(tmp_path, *command, environment=secure["monitor"]["environment"])).ready()
+    assert monitor.metrics()["sgwmon_state_free_bytes"] == pytest.approx(shutil.disk_usage(tmp_path).free, abs=2e9)
+
+
+def test_the_systemd_unit(tmp_path):
+    unit = (DEPLOY / "systemd" / "sgwmon.service").read_text().replace("/opt/sgwmon/bin/sgwmon", need("sgwmon"))
+    (tmp_path / "sgwmon.service").write_text(unit)
+    done = subprocess.run(
+        [need("systemd-analyze"), "verify", tmp_path / "sgwmon.service"], capture_output=True, text=True
+    )
+    assert (done.returncode, "sgwmon" in done.stderr) == (0, False), done.stderr
+    assert build_parser().parse_args(re.search(r"^ExecStart=\S+ (.*)", unit, re.MULTILINE)[1].split()).state_dir
+
+
 def start_webhook(stack):
     received = []
 
@@ -74,6 +115,7 @@ def test_growth_reaches_a_webhook_and_every_grafana_panel_has_data(tmp_path, sta
     hook, received = start_webhook(stack)
     monitor, prometheus, alertmanager = free_port(), free_port(), free_port()
     places = {
+        "${SGWMON_TOKEN:-}": "",
         "mosquitto:1883": f"127.0.0.1:{broker.port}",
         "('mosquitto', 1883)": ("127.0.0.1", broker.port),
         "monitor:8000": f"127.0.0.1:{monitor}",
@@ -99,7 +141,8 @@ def test_growth_reaches_a_webhook_and_every_grafana_panel_has_data(tmp_path, sta
 
     def start(name, program, *more):
         command = [localised(word, places) for word in COMPOSE[name]["command"]]
-        return stack.enter_context(Program([*program, *command, *more], tmp_path / f"{name}.log"))
+        environment = {key: localised(value, places) for key, value in COMPOSE[name].get("environment", {}).items()}
+        return stack.enter_context(Program([*program, *command, *more], tmp_path / f"{name}.log", environment))
 
     def get(port, path, **query):
         return httpx.get(f"http://127.0.0.1:{port}{path}", params=query or None, trust_env=False)

@@ -13,7 +13,7 @@ from sgwmon.errors import UsageError
 from sgwmon.live.service import listen
 from sgwmon.results import history, span
 from sgwmon.settings.table import Settings
-from sgwmon.web import limits
+from sgwmon.web import middleware
 from sgwmon.web.app import create_app
 from tests.support import GPS, blocks, ingest, recording
 
@@ -54,7 +54,7 @@ def test_a_crowd_of_slow_queries_is_thinned_and_the_status_is_still_served(monke
     for owner, name in ((history, "estimate"), (history, "thinned"), (span.Span, "minutes")):
         read = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *arguments, read=read: done.wait() and read(*arguments))
-    monkeypatch.setattr(limits, "LONGEST_WAIT", 0.2)
+    monkeypatch.setattr(middleware, "LONGEST_WAIT", 0.2)
 
     async def ask(app):
         async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1") as client:

@@ -5,6 +5,7 @@ import logging
 from argparse import Namespace
 from functools import partial
 
+from sgwmon import epics
 from sgwmon.cli.inputs import notch_reasons
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.io.roster import analysed_roster
@@ -69,4 +70,9 @@ def run(arguments: Namespace, settings: Settings) -> None:
         elif streams:
             strain = partial(service.ingest_all, merged(streams), recorder)
         source = partial(beside, strain, witnesses, settings, session) if strain else None
-        asyncio.run(service.run(create_app(recorder, settings), settings, listener, recorder, source))
+        app, others = create_app(recorder, settings), list[service.Source]()
+        if settings.epics:
+            others.append(
+                epics.server(settings.epics, settings.host, settings.metric_time_scale, app.state.context.status)
+            )
+        asyncio.run(service.run(app, settings, listener, recorder, source, *others))

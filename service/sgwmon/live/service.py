@@ -55,9 +55,14 @@ class _Server(uvicorn.Server):
 
 
 async def run(
-    app: ASGIApp, settings: Settings, listener: socket.socket, recorder: Recorder, source: Source | None
+    app: ASGIApp,
+    settings: Settings,
+    listener: socket.socket,
+    recorder: Recorder,
+    source: Source | None,
+    *beside: Source,
 ) -> None:
-    """Serve until a signal comes. Without a source, the stored run is browsed."""
+    """Serve until a signal comes. Without a source, the stored run is browsed. `beside` runs meanwhile."""
     logging.getLogger("uvicorn.error").addFilter(_is_news)
     server = _Server(
         uvicorn.Config(
@@ -92,12 +97,14 @@ async def run(
     host, port = listener.getsockname()[:2]
     logger.info("the dashboard is at http://%s:%d/", f"[{host}]" if ":" in host else host, port)
     task = asyncio.create_task(ingest())
+    others = [asyncio.ensure_future(each()) for each in beside]
     try:
         await server.serve([listener])
     finally:
         recorder.stopping.set()
-        task.cancel()
-        await asyncio.wait([task], timeout=2)
+        for each in (task, *others):
+            each.cancel()
+        await asyncio.wait([task, *others], timeout=2)
         await asyncio.to_thread(recorder.close)
     if recorder.vitals.ingest_problem:
         raise SgwmonError(recorder.vitals.ingest_problem)

@@ -139,6 +139,12 @@ class Status(Labelled):
         raise SgwmonError(f"there is no {statistic} estimate for α = {alpha:g} on {baseline or 'any baseline'}")
 
 
+def headline(status: Status) -> str:
+    """The verdict, for a place that shows nothing else."""
+    labels = "SIMULATED. " * status.simulated + "TIME-SHIFTED. " * bool(status.time_shift)
+    return f"{status.verdict.name.replace('_', ' ').upper()}. {labels}{status.verdict.summary}"
+
+
 def interval_status(span: Span, interval: Interval) -> IntervalStatus:
     is_excluded = bool(span.past.cuts.excludes(interval.gps))
     return IntervalStatus(interval.gps, float(interval.live_seconds), is_excluded, estimates(interval.sums))

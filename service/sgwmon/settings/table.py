@@ -40,6 +40,8 @@ class Settings:
     state_dir: Path | None = setting(None, values.path, ENGINE, "DIR", "where results are kept across restarts")
     host: str = setting("127.0.0.1", values.host, SERVE + DEMO, "HOST", "the address to listen on")
     port: int = setting(8000, values.whole(0, 65535), SERVE + DEMO, "PORT", "the port to listen on")
+    root_path: str = setting("", values.root_path, SERVE, "/PREFIX", "the path under which a proxy serves the monitor")
+    epics: str | None = setting(None, values.epics_prefix, SERVE, "PREFIX", "serve EPICS channels, such as H1:SGW-")
     stale_seconds: float = setting(
         30.0, values.number(1, 86400), SERVE, "SECONDS", "silence that makes a detector stale"
     )

@@ -39,6 +39,18 @@ def host(value: Any) -> str:
     return text(value)
 
 
+def root_path(value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"(/[A-Za-z0-9_~-][\w.~-]*)*/?", value, re.ASCII):
+        raise ValueError(f"expected a path of letters and digits, such as /sgwmon, not {value!r:.80}")
+    return value.rstrip("/")
+
+
+def epics_prefix(value: Any) -> str:
+    if not re.fullmatch(r"[\w:+-]{1,32}", text(value), re.ASCII):
+        raise ValueError(f"expected up to 32 letters, digits or any of _:+-, such as H1:SGW-, not {value!r:.80}")
+    return text(value)
+
+
 def number(low: float, high: float) -> Callable[[Any], float]:
     def check(value: Any) -> float:
         try:

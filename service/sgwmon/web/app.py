@@ -26,8 +26,8 @@ from sgwmon.settings.table import Settings
 from sgwmon.web import actions, diagnostics, notches, publishing, results, witnesses
 from sgwmon.web.cache import ResponseCache
 from sgwmon.web.context import Context
-from sgwmon.web.limits import BodyLimit, ConcurrencyLimit
 from sgwmon.web.metrics import MonitorCollector
+from sgwmon.web.middleware import BodyLimit, ConcurrencyLimit, Prefix
 
 
 def is_loopback(host: str) -> bool:
@@ -90,12 +90,16 @@ def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = Fal
     """With `token_on_page`, whoever opens the dashboard at a loopback address may act. That is for the demo alone."""
     app = FastAPIOffline(title="sgwmon", version=__version__, redoc_url=None)
     app.state.context = context = Context(recorder, settings)
+    if settings.root_path:
+        app.add_middleware(Prefix, prefix=settings.root_path, put_on=True)
     app.add_middleware(ConcurrencyLimit, paths=_SPAN_QUERIES, at_once=4, what="queries over a span")
     app.add_middleware(ConcurrencyLimit, paths=["/api/v1/intervals.csv"], at_once=4, what="CSV downloads")
     app.add_middleware(ConcurrencyLimit, paths=_BY_FREQUENCY, at_once=4, what="queries by frequency")
     app.add_middleware(ConcurrencyLimit, paths=publishing.PATHS, at_once=2, what="exports, fits and reports")
     app.add_middleware(ResponseCache, ready=context.ready, paths=_cached(context))
     app.add_middleware(BodyLimit)
+    if settings.root_path:
+        app.add_middleware(Prefix, prefix=settings.root_path, put_on=False)
     app.add_exception_handler(RequestValidationError, _invalid)
     for kind in (SgwmonError, sqlite3.Error):
         app.add_exception_handler(kind, _unavailable)

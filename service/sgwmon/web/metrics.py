@@ -1,5 +1,6 @@
 """Prometheus metrics, read from the snapshot at each scrape."""
 
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from typing import get_args
 
@@ -186,6 +187,10 @@ class MonitorCollector(Collector):
     def __init__(self, context: Context) -> None:
         self._context = context
 
+    def _free_bytes(self) -> int | None:
+        folder = self._context.settings.state_dir
+        return shutil.disk_usage(folder).free if folder and folder.is_dir() else None
+
     def collect(self) -> Iterator[Metric]:
         status, vitals = self._context.status(), self._context.recorder.vitals
         yield from _estimates(status)
@@ -208,6 +213,7 @@ class MonitorCollector(Collector):
             ("simulated", "1 if the strain is simulated.", status.simulated),
             ("time_shift_seconds", "The time shift. Unless it is 0, the estimates are a null test.", status.time_shift),
             ("source_connected", "1 while the source of strain is connected.", vitals.waiting_for is None),
+            ("state_free_bytes", "Free space on the disk of the state folder.", self._free_bytes()),
             ("storage_failing", "1 while the state cannot be written.", vitals.storage_problem is not None),
         ):
             yield _family(name, text, [], [([], value)])

@@ -8,13 +8,17 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from sgwmon.alerts.alert import Alert
+from sgwmon.core.timescale import LATEST_GPS, gps_now
 from sgwmon.ledger.cuts import check_leaves_a_band
 from sgwmon.publishing.minutes_csv import minutes_csv
 from sgwmon.results import history
 from sgwmon.results.history import SpanEstimate, Thinned
-from sgwmon.results.status import IntervalStatus, Labelled, Status, interval_status
+from sgwmon.results.status import IntervalStatus, Labelled, Status, headline, interval_status
+from sgwmon.results.verdict import UNKNOWN
 from sgwmon.web.context import ContextOf, as_json, refusing
-from sgwmon.web.queries import HistoryQuery, PageQuery, RunQuery, SpanQuery, TrialQuery
+from sgwmon.web.queries import HistoryQuery, PageQuery, RunQuery, SpanQuery, Strict, TrialQuery
+
+_ICINGA_HOLDS = 120  # seconds
 
 router = APIRouter(prefix="/api/v1", tags=["results"])
 
@@ -29,6 +33,29 @@ class IntervalPage(Labelled):
 @dataclass(frozen=True)
 class AlertList(Labelled):
     alerts: list[Alert]
+
+
+@dataclass(frozen=True)
+class IcingaInterval:
+    start_sec: int
+    end_sec: int
+    num_status: int
+    txt_status: str
+
+
+@dataclass(frozen=True)
+class IcingaReport:
+    created_gps: float
+    status_intervals: list[IcingaInterval]
+
+
+@router.get("/icinga.json")
+def icinga(context: ContextOf, query: Annotated[Strict, Query()]) -> IcingaReport:
+    """The verdict as IGWN's Icinga reads it. A copy that is two minutes old says that the state is unknown."""
+    status = context.status()
+    now = IcingaInterval(0, _ICINGA_HOLDS, status.verdict.level, headline(status))
+    later = IcingaInterval(_ICINGA_HOLDS, LATEST_GPS, UNKNOWN, "sgwmon has not reported for two minutes.")
+    return IcingaReport(int(gps_now()), [now, later])
 
 
 @router.get("/status", response_model=Status)

@@ -1,9 +1,9 @@
-"""Middleware that keeps one client from holding up the rest."""
+"""Middleware that keeps one client from holding up the rest, and that lets a proxy stand in front."""
 
 import asyncio
 from collections.abc import Collection
 
-from fastapi.responses import JSONResponse
+from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 LARGEST_BODY = 16 * 1024
@@ -49,3 +49,20 @@ class ConcurrencyLimit:
             await self._app(scope, receive, send)
         finally:
             self._turns.release()
+
+
+class Prefix:
+    """A proxy may pass its path prefix on, or not. It is taken off at the door, and put on again for the routes."""
+
+    def __init__(self, app: ASGIApp, prefix: str, put_on: bool) -> None:
+        self._app, self._prefix, self._put_on = app, prefix, put_on
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        path, prefix, answer = scope.get("path", ""), self._prefix, self._app
+        if self._put_on:
+            scope = {**scope, "path": prefix + path, "root_path": prefix}
+        elif path == prefix:  # the page's links are relative
+            answer = RedirectResponse(f"{prefix}/")
+        elif path.startswith(f"{prefix}/"):
+            scope = {**scope, "path": path.removeprefix(prefix)}
+        await answer(scope, receive, send)
