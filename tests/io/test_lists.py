@@ -1,4 +1,5 @@
 import contextlib
+import io
 
 import pandas as pd
 import pytest
@@ -72,6 +73,11 @@ def test_veto_lists_as_people_save_them(tmp_path, text):
         (read_notch_list, "frequency,width\n20,30", "line 2: the low edge"),
         (read_notch_list, '{"notches": [{"f_low": 20, "f_high": 21}]}', "no row of numbers|line 1"),
         (read_notch_list, "<html>Not found</html>", "no row of numbers"),
+        (read_notch_list, "20,21,a [from GPS 1400003600 until GPS 1400000000]", "line 1: the notch ends before"),
+        (read_notch_list, "20,21,a [from GPS 14OO]", "line 1: '14OO' is neither"),
+        (read_notch_list, "7,1,0,5,3,0.1,0.1", "line 1: a comb needs"),
+        (read_notch_list, "7,1,0,1,1e9,0.1,0.1", "line 1: expected a number from 0 to 1000000"),
+        (read_notch_list, "40,3,0,1,1,0,0", "line 1: a band of type 3"),
         (read_veto_list, "1126259446 4", "line 1: 4 is too small"),
         (read_veto_list, "1126259450 1126259446", "line 1: the end is before"),
         (read_veto_list, "1.12626E+09,1.12627E+09", "line 1: a time has been rounded"),
@@ -110,7 +116,7 @@ NOTCHES = pd.DataFrame({"f_low": [20.0, 60.0], "f_high": [20.75, 61.0], "reason"
     ],
 )
 def test_notches_keep_their_reasons(tmp_path, text):
-    assert read(read_notch_rows, tmp_path, text) == list(NOTCHES.itertuples(index=False))
+    assert [row[:3] for row in read(read_notch_rows, tmp_path, text)] == list(NOTCHES.itertuples(index=False))
 
 
 def test_every_notch_list_is_used_even_one_with_no_rows(here):
@@ -121,4 +127,61 @@ def test_every_notch_list_is_used_even_one_with_no_rows(here):
     }.items():
         (here / name).write_text(text)
     _, given = settings_of("x --notch-list a --notch-list b --notch-list c --notch 30:31")
-    assert notch_rows(given) == ((22, 26, "fans"), (30, 31, ""), (59, 61, "mains"))
+    assert [row[:3] for row in notch_rows(given)] == [(22, 26, "fans"), (30, 31, ""), (59, 61, "mains")]
+
+
+LINES = (
+    "Frequency or frequency spacing [Hz],Type (0:line; 1:comb; 2:comb with scaling width),Frequency offset [Hz],"
+    "First visible harmonic, Last visible harmonic, Left width [Hz], Right width [Hz], Comments\n"
+)
+COMBS = "27.5,0,0,1,1,0.2,0.4,A fan\n7.0,2,0.5,3,4,0.05,0.05,A comb\n100,1,10,1,2,1,2,A comb\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# git tag: v1\n" + LINES + COMBS,
+        (LINES + COMBS).replace(",", ";").replace(".", ","),
+        (LINES + COMBS).replace(",", " "),
+        "% Column 1 - frequency spacing (Hz) of comb\n" + COMBS.replace(",", "\t"),
+        pd.read_csv(io.StringIO(LINES + COMBS)).iloc[:, ::-1].to_csv(),
+    ],
+)
+def test_the_collaborations_lines_and_combs(tmp_path, text):
+    teeth = [(low, high, "A comb") for low, high in ((21.35, 21.65), (28.3, 28.7), (109, 112), (209, 212))]
+    assert [row[:3] for row in read(read_notch_rows, tmp_path, text)] == [(27.3, 27.9, "A fan"), *teeth]
+
+
+@pytest.mark.parametrize(
+    ("text", "bands"),
+    [
+        ("Frequency [Hz], Comments\n30.1,Unidentified\n40,", [(30.1, 30.1), (40, 40)]),
+        ("frequency range,reason\n20,21,mains", [(20, 21)]),
+        ("low [kHz],high [kHz]\n0.25,0.5", [(250, 500)]),
+        ("start,end\n20,21", [(20, 21)]),
+        (pd.DataFrame([(20.5, 21), (60, 61)]).to_csv(), [(20.5, 21), (60, 61)]),
+    ],
+)
+def test_a_header_says_what_the_numbers_are(tmp_path, text, bands):
+    assert read(read_notch_list, tmp_path, text) == bands
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "20, 21, a comb [from GPS 1400000400 until GPS 1400004000.0]\n30, 31, fan [until GPS 1400004000]\n40,41,[x]",
+        "f_low,f_high,start,end,reason\n20,21,1400000400,1400004000,a comb\n30,31,,1400004000,fan\n40,41,,,[x]",
+    ],
+)
+def test_notches_keep_their_dates(tmp_path, text):
+    assert read(read_notch_rows, tmp_path, text) == [
+        (20, 21, "a comb", 1400000400, 1400004000),
+        (30, 31, "fan", None, 1400004000),
+        (40, 41, "[x]", None, None),
+    ]
+
+
+def test_eight_digits_are_a_date(here):
+    (here / "veto").write_text("20240518 20240519")
+    _, given = settings_of("x --start 20240518 --end 2024-05-19")
+    assert read_veto_list(here / "veto") == [(given.start, given.end)] == [(1400025618, 1400112018)]

@@ -11,7 +11,7 @@ from sgwmon.settings.table import Settings
 
 def notch_reasons(settings: Settings) -> dict[Notch, str]:
     """In order. The lists are read once, since they may be pipes."""
-    return {(low, high): reason for low, high, reason in notch_rows(settings)}
+    return {(low, high): reason for low, high, reason, *_ in notch_rows(settings)}
 
 
 def chosen_catalog(arguments: Namespace, settings: Settings) -> Catalog:

@@ -52,6 +52,8 @@ def _gps_from_iso(text: str) -> float:
 
 def parse_time(text: str) -> float:
     """GPS seconds from GPS seconds or ISO 8601, which is UTC unless it has an offset."""
+    # 20240518 is a date, since no detector ran in 1980.
+    text = re.sub(r"^\s*((?:19[89]|20\d)\d)(\d\d)(\d\d)\s*$", r"\1-\2-\3", text)
     try:
         gps = float(text)
     except ValueError:

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby, takewhile, zip_longest
 from pathlib import Path
@@ -18,9 +18,17 @@ from sgwmon.errors import SgwmonError
 Parsed = TypeVar("Parsed")
 
 MOST_LINES = 2_000_000
-FREQUENCY = r"^(f|freq|freqs|frequency|frequencies|hz)"
+FREQUENCY = r"^(log\d* |ln )?(f|freq|freqs|frequency|frequencies|hz)"
+_HERTZ = {"(?i:k_?hz)": 1e3, "mHz": 1e-3, "MHz": 1e6, "rad ?/ ?s": 1 / math.tau}
+_SPELT = str.maketrans({"σ": " sigma ", "Ω": " omega ", "\u2126": " omega ", "²": " 2"})
 
 logger = logging.getLogger(__name__)
+
+
+@lru_cache
+def hertz(title: str) -> float:
+    """The unit of a column of frequencies, in Hz."""
+    return next((size for unit, size in _HERTZ.items() if re.search(unit, title)), 1.0)
 
 
 class Columns:
@@ -35,7 +43,7 @@ class Columns:
         self.role = lru_cache(self._role)
 
     def _role(self, title: str) -> str | None:
-        name = text.without_units(title).replace("σ", " sigma ").replace("Ω", " omega ")
+        name = text.without_units(re.sub(r"(?i)^(log\w*|ln)\(", r"\1 ", title)).translate(_SPELT)
         own = " ".join(word for word in text.words(name) if word not in self._fillers) if title else "index"
         return next((role for role, pattern in self._patterns.items() if re.search(rf"\b({pattern})\b", own)), None)
 
@@ -61,10 +69,17 @@ class Row:
     def cell(self, role: str) -> str:
         return self.cells[self.roles.index(role)] if role in self.roles else ""
 
+    def title(self, at: int) -> str:
+        return self.titles[at] if at < len(self.titles) else ""
+
     def columns(self, *wanted: str) -> list[int]:
         """Where each role is. Those that no header names are the other columns of numbers, in order."""
         found = {role: self._named(role) for role in wanted if role in self.roles}
-        spare = [at for at, (role, _) in enumerate(zip_longest(self.roles, self.cells)) if role is None]
+        # pandas' index is a column of its own unless it counts the rows.
+        roles = [
+            None if role == "index" and "." in cell else role for role, cell in zip_longest(self.roles, self.cells)
+        ]
+        spare = [at for at, role in enumerate(roles) if role is None]
         spare = [at for at in spare if self.titles and text.cell_number(self.cells[at]) is not None] or list(
             takewhile(lambda at: text.cell_number(self.cells[at]) is not None, spare)
         )
@@ -83,11 +98,17 @@ class Row:
         return (plain or own)[0]
 
     def numbers(self, *wanted: str) -> list[float]:
-        """Of the `columns`. An empty cell is NaN."""
-        numbers = [text.cell_number(self.cells[at]) for at in self.columns(*wanted)]
-        if None in numbers:
-            raise ValueError(f"expected a number for the {wanted[numbers.index(None)]}")
-        return [math.nan if each is None else each for each in numbers]
+        """Of the `columns`, with the frequency in Hz. An empty cell is NaN."""
+        numbers = []
+        for role, at in zip(wanted, self.columns(*wanted), strict=True):
+            if (number := text.cell_number(self.cells[at])) is None:
+                raise ValueError(f"expected a number for the {role}")
+            if at < len(self.titles) and (base := re.match(r"(?i)log_?10|lg\b|(ln|log)", self.titles[at])):
+                if base[1] and base[1].lower() == "log":
+                    raise ValueError(f"{self.titles[at]!r} may have either base; name it log10 or ln")
+                number = math.exp(min(number * (1 if base[1] else math.log(10)), 700))
+            numbers.append(number * hertz(self.title(at)) if role == "frequency" else number)
+        return numbers
 
 
 @dataclass(frozen=True)
@@ -108,6 +129,8 @@ def _fitted(header: _Header, columns: Columns, width: int) -> tuple[Sequence[str
             groups[at - 1 : at + 1] = [(groups[at - 1][0], f"{groups[at - 1][1]} {groups[at][1]}")]
         if len(groups) == width:
             return [title for _, title in groups], [role for role, _ in groups]
+        if header.delimiter == " ":
+            return (), ()
     # A comment may be mere prose, so it names only rows of its own length.
     if (header.in_comment and len(titles) != width) or not columns.heads(titles[:width]):
         return (), ()
@@ -124,18 +147,34 @@ class Table(Generic[Parsed]):
     prepare: Callable[[str], str] = str
 
     def read(self, path: Path) -> Iterator[Parsed]:
+        yield from self.rows(path, (line for _, lines in text.line_batches(path) for line in lines))
+        if not path.stat().st_size and path.is_file():
+            raise SgwmonError(f"{path} is empty; if that is meant, put a # comment in it")
+
+    def rows(self, path: Path, lines: Iterable[str]) -> Iterator[Parsed]:
+        """`path` only names the lines."""
         header: _Header | None = None
-        above, titles, started = list[str](), dict[str, None](), False
-        for number, line in self._lines(path):
+        above, titles, started, indexed = list[str](), dict[str, None](), False, False
+        for number, line in enumerate(map(self.prepare, lines), 1):
+            if number > MOST_LINES:
+                raise SgwmonError(f"{path} has over {MOST_LINES} lines")
+            line = re.sub(r"^\d+[,;\t]", "", line) if indexed else line
             cells, headed = text.split_cells(line), header is not None and not header.in_comment
             worded = any(cells) and not (started and cells[0][:1].isdigit()) and self.is_title(line)
             if not any(cells):
                 header = header if started or headed else self._header(line, in_comment=True) or header
             elif worded and (new := self._header(line, in_comment=False)):
                 header = new
+            elif not started and not cells[0] and text.numbers_columns(cells):
+                indexed = True
             # Below a header, a title has no digits, as a line of units has none, or it states something.
             elif line in titles or (worded and not started and not (headed and re.match(r"[^=]*\d[^=]*$", line))):
                 titles[line] = None
+                if header and headed and len(cells) == len(header.titles) and "hz" in line.lower():
+                    units = (
+                        f"{title} [{unit}]" if unit else title for title, unit in zip(header.titles, cells, strict=True)
+                    )
+                    header = replace(header, titles=tuple(units))
             else:
                 try:
                     yield self._parsed(line, cells, header, above)
@@ -150,17 +189,10 @@ class Table(Generic[Parsed]):
         for title in filter(re.compile(r"[^=]*\d[^=]*$").match, titles):
             logger.warning("%s: this line is taken for a title: %r", path, title.strip()[:80])
 
-    def _lines(self, path: Path) -> Iterator[tuple[int, str]]:
-        for first, lines in text.line_batches(path):
-            if first + len(lines) > MOST_LINES:
-                raise SgwmonError(f"{path} has over {MOST_LINES} lines")
-            yield from enumerate(map(self.prepare, lines), first)
-        if not path.stat().st_size and path.is_file():
-            raise SgwmonError(f"{path} is empty; if that is meant, put a # comment in it")
-
     def _header(self, line: str, in_comment: bool) -> _Header | None:
         titles = text.column_titles(line)
-        if not self.columns.heads(titles) or any(re.match(r"[-+.\d{\[=]", text.without_units(t)) for t in titles):
+        others = (text.without_units(title) for title in titles if not self.columns.role(title))
+        if not self.columns.heads(titles) or any(re.match(r"[-+.\d{\[=]", name) for name in others):
             return None
         return _Header(tuple(titles), next((m for m in "\t;," if m in text.without_units(line)), " "), in_comment)
 

@@ -60,7 +60,7 @@ def gps_time(value: Any) -> float:
     if re.fullmatch(r"[\d.,]+[eE]\+?\d+", text) and len(re.sub(r"\D|[eE].*", "", text)) < 10:
         raise ValueError("a time has been rounded to a few digits, as spreadsheets do")
     number = to_number(text)
-    gps = parse_time(text if number is None else repr(number))
+    gps = parse_time(text if number is None or text.isdigit() else repr(number))
     if gps < EARLIEST_GPS:
         raise ValueError(f"{text} is too small for a GPS time; expected a start and an end")
     return gps

@@ -40,7 +40,7 @@ def notch_rows(settings: Settings) -> tuple[NotchRow, ...]:
             logger.info(
                 "%s: %d of %d notches lie outside %d to %d Hz, and change nothing", name, outside, len(rows), low, high
             )
-    return tuple(sorted({row for rows in sources.values() for row in rows}))
+    return tuple(sorted({row for rows in sources.values() for row in rows}, key=lambda row: (row[:3], str(row))))
 
 
 def listed_notches(settings: Settings) -> tuple[Band, ...]:
