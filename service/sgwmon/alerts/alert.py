@@ -69,6 +69,8 @@ def fire(
     growth: float,
     significance: float,
     summary: str,
+    severity: str = "page",
+    onset_gps: float | None = None,
 ) -> Alert:
     """A new alert: on a line, or with no frequency on broadband noise."""
     kind = "broadband" if frequency is None else "line"
@@ -88,4 +90,6 @@ def fire(
         significance=round(significance, 1),
         accepted=False,
         summary=summary,
+        severity=severity,
+        onset_gps=onset_gps,
     )
