@@ -81,20 +81,20 @@ def test_changed_notches_in_the_settings_start_no_run(runs, state):
 
 
 def test_time_that_an_exclusion_cuts_is_left_out_and_said_so(state):
-    # The first piece is the six minutes up to a multiple of 600 s.
+    # The first minute ends a chunk, and the next chunk has five.
     with recording(state) as recorder:
         whole = recorder.snapshot.status().baselines[0].live_seconds
         later = recorder.snapshot.span("H1L1", GPS + 360).trying(BANDS)
-        recorder.exclude(GPS + 60, GPS + 120, None, "a lorry")
+        recorder.exclude(GPS, GPS + 120, None, "a lorry")
         spectrum = frequency.omega_spectrum(recorder.snapshot.span("H1L1"), "rank")
         assert spectrum.live_seconds == later.running.live_seconds == whole - 356
         assert spectrum.omega == frequency.omega_spectrum(recorder.snapshot.span("H1L1", GPS + 360), "rank").omega
-        assert spectrum.note.startswith("296 s")
-        assert recorder.snapshot.status().baselines[0].live_seconds == whole - 60
+        assert spectrum.note.startswith("240 s")
+        assert recorder.snapshot.status().baselines[0].live_seconds == whole - 116
         recorder.add_notches(NOTCHES, "a comb")
         (baseline,) = recorder.snapshot.status().baselines
-        assert (baseline.live_seconds, baseline.excluded_seconds, baseline.unnotched_seconds) == (whole - 356, 60, 296)
-        assert baseline.note.startswith("296 s")
+        assert (baseline.live_seconds, baseline.excluded_seconds, baseline.unnotched_seconds) == (whole - 356, 116, 240)
+        assert baseline.note.startswith("240 s")
         assert_close(baseline.estimates, later.estimates)
         assert [check.passed for check in baseline.checks if check.name == "lines"] == [None] * 3
 

@@ -1,15 +1,25 @@
-"""Sums by frequency over stretches of a run: ten minutes at first, then hours, then also days."""
+"""Sums by frequency over stretches of a run: five minutes for the newest week, hours, and also days."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 from sgwmon.conditioning.grid import INTERVAL, round_down
 from sgwmon.correlation.fine import FineSums, RawSums
 from sgwmon.correlation.interval import Interval
 
-SLOT, HOUR, DAY = 600, 3600, 86400
-"""The longest that each kind of chunk can be, in seconds. Each is anchored to GPS time."""
+SHORT, HOUR, DAY = 300, 3600, 86400
+"""The longest that each kind of chunk can be, in seconds. Each is anchored to GPS time.
+
+An exclusion spoils part of a short chunk at each of its ends, so it costs under ten minutes beyond itself.
+"""
+
+SLOT = 600
+"""The checks' step within the newest hours."""
+
+WEEK = 7 * DAY
+"""For so long an hour's short chunks are kept beside it."""
 
 
 @dataclass(frozen=True)
@@ -25,8 +35,9 @@ class ChunkTimes:
 class SpectrumChunk(ChunkTimes):
     sums: FineSums
 
-    def __add__(self, later: "SpectrumChunk") -> "SpectrumChunk":
-        return SpectrumChunk(self.start, later.end, self.live_seconds + later.live_seconds, self.sums + later.sums)
+    def __add__(self, other: "SpectrumChunk") -> "SpectrumChunk":
+        start, end = min(self.start, other.start), max(self.end, other.end)
+        return SpectrumChunk(start, end, self.live_seconds + other.live_seconds, self.sums + other.sums)
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,9 @@ class OpenChunk(ChunkTimes):
         return SpectrumChunk(self.start, self.end, self.live_seconds, self.sums.shortened())
 
 
+Chunk = TypeVar("Chunk", bound=ChunkTimes)
+
+
 def _may_join(start: int, later: int, length: int, edges: Sequence[int]) -> bool:
     return start // length == later // length and not any(start < edge <= later for edge in edges)
 
@@ -49,7 +63,7 @@ def gather(
 ) -> tuple[SpectrumChunk | None, OpenChunk]:
     """The chunk that this minute closes, if any, and the one that holds it. No chunk grows across one of `edges`."""
     end = minute.gps + INTERVAL
-    if open_chunk and _may_join(open_chunk.start, minute.gps, SLOT, edges):
+    if open_chunk and _may_join(open_chunk.start, minute.gps, SHORT, edges):
         return None, OpenChunk(
             open_chunk.start, end, open_chunk.live_seconds + minute.live_seconds, open_chunk.sums + sums
         )
@@ -61,11 +75,16 @@ def recent_from(gps: int) -> int:
     return round_down(gps, HOUR) - HOUR
 
 
-def into_hours(chunks: Iterable[SpectrumChunk], edges: Sequence[int]) -> list[SpectrumChunk]:
-    hours: list[SpectrumChunk] = []
+def grouped(chunks: Iterable[Chunk], length: int, edges: Sequence[int]) -> list[list[Chunk]]:
+    """The neighbours that may be added up to chunks of that length. One that straddles an edge stays alone."""
+    groups: list[list[Chunk]] = []
     for chunk in chunks:
-        if hours and _may_join(hours[-1].start, chunk.end - INTERVAL, HOUR, edges):
-            hours[-1] += chunk
+        if groups and _may_join(groups[-1][0].start, chunk.end - INTERVAL, length, edges):
+            groups[-1].append(chunk)
         else:
-            hours.append(chunk)
-    return hours
+            groups.append([chunk])
+    return groups
+
+
+def added(chunks: Sequence[SpectrumChunk]) -> SpectrumChunk:
+    return sum(chunks[1:], chunks[0])

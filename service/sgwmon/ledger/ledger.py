@@ -19,7 +19,7 @@ from sgwmon.correlation.interval import Evidence, Interval, Result, Totals
 from sgwmon.engine.engine import Analysis, Engine
 from sgwmon.engine.omissions import LeftOut, OmissionTotals
 from sgwmon.errors import BlockError
-from sgwmon.ledger.chunks import HOUR, OpenChunk, SpectrumChunk, gather, into_hours, recent_from
+from sgwmon.ledger.chunks import HOUR, OpenChunk, SpectrumChunk, added, gather, grouped, recent_from
 from sgwmon.ledger.cuts import CONFIGURED, Cuts, Exclusion, ListedNotch, NotchList, digest
 from sgwmon.ledger.saved import SavedRuns
 
@@ -93,6 +93,10 @@ class Unsaved:
     baselines: set[str] = field(default_factory=set)
     exclusions: set[int] = field(default_factory=set)
     hours: list[tuple[str, SpectrumChunk]] = field(default_factory=list)
+    shorts: list[tuple[str, SpectrumChunk]] = field(default_factory=list)
+    """The parts of `hours`."""
+    cleared: list[tuple[str, int]] = field(default_factory=list)
+    """The hours whose stored minutes and chunks go first, as a fill takes their place."""
     notch_actions: set[int] = field(default_factory=set)
     """By number; 0 stands for the notches of the settings."""
     entries: dict[tuple[str, str, int], bytes | None] = field(default_factory=dict)
@@ -117,7 +121,7 @@ class Ledger:
         self.tallies = dict.fromkeys((*analysis.detectors, *self.baselines), OmissionTotals())
         """What each detector and baseline has left out."""
         self.saved: SavedRuns | None = None
-        """Holds what has been saved."""
+        """Holds what has been saved. Each fill puts another here, and the one before goes on showing what it held."""
         self.unsaved = Unsaved()
 
     @property
@@ -148,7 +152,7 @@ class Ledger:
             if result.by_frequency is not None:
                 state = self.baselines[baseline]
                 closed, state.open_chunk = gather(
-                    state.open_chunk, result.interval, result.by_frequency, self._chunk_edges(baseline)
+                    state.open_chunk, result.interval, result.by_frequency, self.chunk_edges(baseline)
                 )
                 self._keep_chunks(baseline, [closed] if closed else [], result.interval.gps)
 
@@ -229,15 +233,17 @@ class Ledger:
             vars(self).update(before)
             raise
 
-    def _chunk_edges(self, baseline: str) -> list[int]:
+    def chunk_edges(self, baseline: str) -> list[int]:
         """Times that a chunk must not straddle, or it could serve neither side."""
         return [epoch.start for epoch in self.epochs(baseline)] + list(self.cuts(baseline).edges)
 
     def _keep_chunks(self, baseline: str, closed: Sequence[SpectrumChunk], newest: int) -> None:
         if closed:
             chunks, start = [*self.recent_chunks[baseline], *closed], recent_from(newest)
-            hours = into_hours((chunk for chunk in chunks if chunk.start < start), self._chunk_edges(baseline))
-            self.unsaved.hours += [(baseline, hour) for hour in hours]
+            for parts in grouped((each for each in chunks if each.start < start), HOUR, self.chunk_edges(baseline)):
+                self.unsaved.hours.append((baseline, added(parts)))
+                if self.saved is not None and len(parts) > 1:
+                    self.unsaved.shorts += [(baseline, part) for part in parts]
             self.recent_chunks[baseline] = tuple(chunk for chunk in chunks if chunk.start >= start)
 
     def _note(self, alert: Alert) -> None:

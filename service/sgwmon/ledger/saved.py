@@ -39,7 +39,7 @@ class IntervalTable:
 @dataclass(frozen=True)
 class SavedChunk(ChunkTimes):
     length: int
-    """`SLOT`, `HOUR` or `DAY`. A day repeats its hours."""
+    """Its kind: `DAY`, `HOUR`, or less for a part of an hour. Each repeats the shorter ones within it."""
     key: int
     checksum: int
 
@@ -48,11 +48,14 @@ class SavedRuns(Protocol):
     def intervals(self, run: int, baseline: str, start: float, end: float) -> Iterator[IntervalTable]:
         """The minutes that start in a span, in order, some at a time."""
 
-    def saved_chunks(self, run: int, baseline: str, start: float, end: float) -> list[SavedChunk]:
-        """The hours and days whose minutes all start in a span: in order, and a day before its hours."""
+    def each_minute(self, run: int, baseline: str, start: float, end: float) -> dict[int, Interval | None]:
+        """The same by their start, with None for one that is damaged."""
 
-    def chunk(self, saved: SavedChunk) -> SpectrumChunk:
-        """Raises SgwmonError if it is damaged."""
+    def saved_chunks(self, run: int, baseline: str, start: float, end: float) -> list[SavedChunk]:
+        """Those whose minutes all start in a span: in order, and each before its parts."""
+
+    def chunk(self, saved: SavedChunk) -> SpectrumChunk | None:
+        """None if others have taken its place since it was listed. Raises SgwmonError if it is damaged."""
 
     def extent(self, run: int, baseline: str, start: float, end: float) -> tuple[int, int] | None:
         """The first and the last minute that start in a span."""

@@ -1,5 +1,6 @@
 """A baseline's closed minutes, read over any span and through any cuts."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -125,16 +126,26 @@ class Past:
 
         One may begin in the minute that holds `start`, since a UTC hour begins some seconds into a GPS hour.
         """
-        start = start // INTERVAL * INTERVAL
+        first = start // INTERVAL * INTERVAL
+
+        def serves(chunk: ChunkTimes) -> bool:
+            # One that has no other minute belongs to the span before.
+            return first <= chunk.start and start <= chunk.end - INTERVAL < end and self._serves(chunk)
+
         held: list[SpectrumChunk | OpenChunk] = [*self.held_chunks, *([self.open_chunk] if self.open_chunk else [])]
         if self.saved is not None:
-            reached, saved_until = 0, min(end, held[0].start if held else self.end)
-            for saved in self.saved.saved_chunks(self.run, self.baseline, start, saved_until):
-                if saved.start >= reached and self._serves(saved) and (whole_days or saved.length < DAY):
-                    reached = saved.end
-                    yield self.with_dated_notches(self.saved.chunk(saved))
+            reached, saved_until = first, min(end, held[0].start if held else self.end)
+            listed = deque(self.saved.saved_chunks(self.run, self.baseline, reached, saved_until))
+            while listed:
+                saved = listed.popleft()
+                if saved.start >= reached and serves(saved) and (whole_days or saved.length < DAY):
+                    if found := self.saved.chunk(saved):
+                        reached = saved.end
+                        yield self.with_dated_notches(found)
+                    else:
+                        listed = deque(self.saved.saved_chunks(self.run, self.baseline, reached, saved_until))
         for chunk in held:
-            if start <= chunk.start and chunk.end - INTERVAL < end and self._serves(chunk):
+            if serves(chunk):
                 yield self.with_dated_notches(chunk.chunk if isinstance(chunk, OpenChunk) else chunk)
 
     def with_dated_notches(self, chunk: SpectrumChunk) -> SpectrumChunk:

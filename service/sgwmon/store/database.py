@@ -5,7 +5,7 @@ import math
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,17 @@ from typing import Any
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.conditioning.bounds import Bounds
 from sgwmon.core.timescale import gps_now
+from sgwmon.correlation.interval import Interval
 from sgwmon.correlation.notches import Notch
 from sgwmon.engine.engine import Analysis
 from sgwmon.engine.omissions import OmissionTotals
 from sgwmon.engine.tail import Tail
-from sgwmon.ledger.chunks import DAY, HOUR, SLOT, SpectrumChunk
+from sgwmon.ledger.chunks import DAY, HOUR, SHORT, SpectrumChunk
 from sgwmon.ledger.cuts import CONFIGURED, Exclusion, ListedNotch, NotchAction, NotchList
 from sgwmon.ledger.ledger import Ledger, Unsaved
 from sgwmon.ledger.saved import IntervalTable, SavedChunk
 from sgwmon.store import chunks, records, schema
+from sgwmon.store.chunks import ChunkWriter
 from sgwmon.store.integrity import put, sealed
 from sgwmon.store.intervals import interval_row, table_of
 
@@ -127,8 +129,8 @@ class Database:
         ledger.saved, ledger.notches = self, self.notches(run)
         for baseline in ledger.baselines:
             with self._lock:
-                recent = chunks.listing(self._connection, run.id, baseline, (SLOT, SLOT), 0, math.inf)
-            ledger.recent_chunks[baseline] = tuple(map(self.chunk, recent))
+                recent = chunks.listing(self._connection, run.id, baseline, [chunks.RECENT], 0, math.inf)
+            ledger.recent_chunks[baseline] = tuple(filter(None, map(self.chunk, recent)))
         columns = "id, start_gps, end_gps, baseline, reason, created_gps, undone_gps"
         rows = self._rows(f"SELECT {columns} FROM exclusions WHERE run = ? ORDER BY id", run.id)
         ledger.exclusions = tuple(Exclusion(*row) for row in rows)
@@ -173,9 +175,13 @@ class Database:
             )
             for name in unsaved.baselines if resumable else ():
                 put(write, "accounts", run, name, records.dump(ledger.baselines[name]))
-                chunks.save_recent(write, run, name, ledger.recent_chunks[name])
+                ChunkWriter(write, run, name).set_recent(ledger.recent_chunks[name])
+            for name, short in unsaved.shorts:
+                ChunkWriter(write, run, name).insert(SHORT, short)
             for name, hour in unsaved.hours:
-                chunks.save_hour(write, run, name, hour)
+                ChunkWriter(write, run, name).add_hour(hour)
+            for name in {name for name, _ in unsaved.hours}:
+                ChunkWriter(write, run, name).age(ledger.cuts(name).edges)
             for action in (NotchAction(0, CONFIGURED, ledger.notches.configured, 0), *ledger.notches.actions):
                 if action.number in unsaved.notch_actions:
                     put(write, "notches", run, action.number, records.dump(action))
@@ -218,6 +224,15 @@ class Database:
             yield table
             start = rows[-1][0] + 1
 
+    def each_minute(self, run: int, baseline: str, start: float, end: float) -> dict[int, Interval | None]:
+        query = "SELECT gps, record, checksum FROM intervals WHERE run = ? AND baseline = ? AND gps >= ? AND gps < ?"
+        minutes: dict[int, Interval | None] = {}
+        for row in self._rows(query, run, baseline, start, end):
+            minutes[row[0]] = None
+            with suppress(TypeError, ValueError):
+                (minutes[row[0]],) = table_of(run, baseline, [row])
+        return minutes
+
     def entries(self, run: int, kind: str, name: str, start: float, end: float) -> Iterator[tuple[int, bytes]]:
         query = f"SELECT * FROM entries WHERE {_SERIES} AND gps >= ? AND gps < ? ORDER BY gps LIMIT {_PAGE}"
         while rows := self._rows(query, run, kind, name, start, end):
@@ -229,13 +244,19 @@ class Database:
 
     def saved_chunks(self, run: int, baseline: str, start: float, end: float) -> list[SavedChunk]:
         with self._lock:
-            return chunks.listing(self._connection, run, baseline, (HOUR, DAY), start, end)
+            return chunks.listing(self._connection, run, baseline, (SHORT, chunks.KEPT, HOUR, DAY), start, end)
 
-    def chunk(self, saved: SavedChunk) -> SpectrumChunk:
+    def chunk(self, saved: SavedChunk) -> SpectrumChunk | None:
         with self._reading():
             with self._lock:
                 record = chunks.record_of(self._connection, saved)
-            return chunks.decoded(saved, record)
+            try:
+                return chunks.decoded(saved, record)
+            except ValueError:
+                with self._lock:
+                    if chunks.is_listed(self._connection, saved):
+                        raise
+        return None
 
     def _progress(self, run: int) -> dict[str, Any]:
         return dict(json.loads(self._rows("SELECT document FROM progress WHERE run = ?", run)[0][0]))

@@ -23,7 +23,7 @@ from sgwmon.live.recorder import Recorder
 from sgwmon.pages import STATIC, plotly_script
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.settings.table import Settings
-from sgwmon.web import actions, diagnostics, notches, publishing, results, witnesses
+from sgwmon.web import actions, cost, diagnostics, notches, publishing, results, witnesses
 from sgwmon.web.cache import ResponseCache
 from sgwmon.web.context import Context
 from sgwmon.web.metrics import MonitorCollector
@@ -37,7 +37,7 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-_SPAN_QUERIES = ("/api/v1/estimate", "/api/v1/history", "/api/v1/intervals")
+_SPAN_QUERIES = ("/api/v1/cost", "/api/v1/estimate", "/api/v1/history", "/api/v1/intervals")
 _BY_FREQUENCY = (
     *("/api/v1/diagnostics/omega-spectrum", "/api/v1/diagnostics/coherence"),
     *("/api/v1/magnetic", "/api/v1/witness-coherence"),
@@ -110,6 +110,7 @@ def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = Fal
         witnesses.router,
         actions.records,
         actions.actions,
+        cost.router,
         notches.records,
         notches.actions,
     ):
