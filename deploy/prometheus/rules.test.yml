@@ -7,6 +7,8 @@ tests:
     input_series:
       - series: sgwmon_alert_firing{instance="m",baseline="H1L1",kind="line",band="32-64",frequency="41.25"}
         values: _x5 1x5 stale _ _ 1x5 stale
+      - series: sgwmon_alert_paging{instance="m",baseline="H1L1",kind="line",band="32-64",frequency="41.25"}
+        values: _x5 1x5 stale _ _ 1x5 stale
     alert_rule_test:
       - {eval_time: 30s, alertname: CorrelatedNoiseGrowth}
       - eval_time: 60s
@@ -22,6 +24,7 @@ tests:
   - name: a broadband alert has no frequency, and says when the data is shifted
     input_series:
       - {series: 'sgwmon_alert_firing{instance="m",baseline="H1L1",kind="broadband",band="20-40"}', values: 1x5}
+      - {series: 'sgwmon_alert_paging{instance="m",baseline="H1L1",kind="broadband",band="20-40"}', values: 1x5}
       - {series: 'sgwmon_time_shift_seconds{instance="m"}', values: 7x5}
     alert_rule_test:
       - eval_time: 1m
@@ -43,7 +46,7 @@ tests:
       - eval_time: 2m
         alertname: CheckFailing
         exp_alerts:
-          - exp_labels: {severity: page, instance: m, baseline: H1L1, check: lines}
+          - exp_labels: {severity: warning, instance: m, baseline: H1L1, check: lines}
             exp_annotations:
               summary: "H1L1: Omega is suspect, since the lines check fails"
               runbook: docs/runbook.md#the-lines-check
@@ -53,7 +56,7 @@ tests:
       - expr: count_over_time(timestamp(ALERTS{alertname="CheckFailing",alertstate="firing"})[1970s:1m])
         eval_time: 2060s
         exp_samples:
-          - labels: '{alertname="CheckFailing",alertstate="firing",severity="page",instance="m",baseline="H1L1",check="lines"}'
+          - labels: '{alertname="CheckFailing",alertstate="firing",severity="warning",instance="m",baseline="H1L1",check="lines"}'
             value: 33
 
   - name: a page names its own likely causes, best first, or says that there is none
@@ -71,22 +74,22 @@ tests:
       - eval_time: 2m
         alertname: CorrelatedNoiseGrowth
         exp_alerts:
-          - exp_labels: {severity: page, instance: m, baseline: H1L1, kind: line, band: 32-64, frequency: "41"}
+          - exp_labels: {severity: warning, instance: m, baseline: H1L1, kind: line, band: 32-64, frequency: "41"}
             exp_annotations:
               summary: "H1L1: a shared line at 41 Hz has grown, in 32-64 Hz; likely cause: L1:B'{{, H1:A"
               runbook: docs/runbook.md#correlated-noise-growth
-          - exp_labels: {severity: page, instance: m, baseline: H1L1, kind: broadband, band: 32-64}
+          - exp_labels: {severity: warning, instance: m, baseline: H1L1, kind: broadband, band: 32-64}
             exp_annotations:
               summary: "H1L1: new broadband correlation makes Omega suspect, in 32-64 Hz; no witness sees it so far"
               runbook: docs/runbook.md#correlated-noise-growth
       - eval_time: 2m
         alertname: CheckFailing
         exp_alerts:
-          - exp_labels: {severity: page, instance: m, baseline: H1L1, check: lines}
+          - exp_labels: {severity: warning, instance: m, baseline: H1L1, check: lines}
             exp_annotations:
               summary: "H1L1: Omega is suspect, since the lines check fails; likely cause: H1:A"
               runbook: docs/runbook.md#the-lines-check
-          - exp_labels: {severity: page, instance: m, baseline: H1L1, check: magnetic}
+          - exp_labels: {severity: warning, instance: m, baseline: H1L1, check: magnetic}
             exp_annotations:
               summary: "H1L1: Omega is suspect, since the magnetic check fails"
               runbook: docs/runbook.md#the-magnetic-check
@@ -198,3 +201,113 @@ tests:
   - name: a monitor that is not scraped at all is down
     alert_rule_test:
       - {eval_time: 2m, alertname: MonitorDown, exp_alerts: *down}
+
+  - name: a wrong clock and an excess page, and a doubt that nothing else tells of warns
+    interval: 1m
+    input_series:
+      - {series: 'sgwmon_check_failing{baseline="H1L1",check="phase"}', values: 1x20}
+      - {series: 'sgwmon_suspect{baseline="H1L1"}', values: 1x20}
+      - {series: 'sgwmon_suspect{baseline="H1V1"}', values: 1x20}
+      - {series: 'sgwmon_excess{baseline="H1L1"}', values: 0 1 0x20}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: CheckFailing
+        exp_alerts:
+          - exp_labels: {severity: page, baseline: H1L1, check: phase}
+            exp_annotations:
+              summary: "H1L1: Omega is suspect, since the phase check fails"
+              runbook: docs/runbook.md#the-phase-check
+      - {eval_time: 30s, alertname: OmegaExcess}
+      - eval_time: 20m
+        alertname: OmegaExcess
+        exp_alerts:
+          - exp_labels: {severity: page, baseline: H1L1}
+            exp_annotations:
+              summary: "H1L1: Omega is far above what published limits allow"
+              runbook: docs/runbook.md#omega-excess
+      - eval_time: 20m
+        alertname: OmegaSuspect
+        exp_alerts:
+          - exp_labels: {severity: warning, baseline: H1V1}
+            exp_annotations:
+              summary: "H1V1: Omega is suspect until the run is repaired"
+              runbook: docs/runbook.md#omega-suspect
+
+  - name: refused strain pages as that, and not as stale
+    interval: 1m
+    input_series:
+      - {series: 'sgwmon_refusing{detector="L1"}', values: 1x5}
+      - {series: 'sgwmon_data_age_seconds{detector="L1"}', values: 200x5}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: StrainStale}
+      - eval_time: 3m
+        alertname: StrainRefused
+        exp_alerts:
+          - exp_labels: {severity: page, detector: L1}
+            exp_annotations:
+              summary: "Every block from L1 is refused"
+              runbook: docs/runbook.md#strain-refused
+
+  - name: strain that goes on being lost pages, and the hole of an outage warns
+    interval: 1m
+    input_series:
+      - {series: 'sgwmon_missing_seconds{detector="H1"}', values: 0x60 0+30x20}
+      - {series: 'sgwmon_data_age_seconds{detector="H1"}', values: 1x80}
+      - {series: 'sgwmon_missing_seconds{detector="L1"}', values: 0x70 600x10}
+      - {series: 'sgwmon_data_age_seconds{detector="L1"}', values: 1x60 1+60x9 1x10}
+    alert_rule_test:
+      - {eval_time: 60m, alertname: StrainMissing}
+      - eval_time: 75m
+        alertname: StrainMissing
+        exp_alerts:
+          - exp_labels: {severity: page, detector: H1}
+            exp_annotations:
+              summary: "Strain from H1 is being lost on its way"
+              runbook: docs/runbook.md#strain-missing
+          - exp_labels: {severity: warning, detector: H1}
+            exp_annotations:
+              summary: "Strain from H1 was lost, and can be filled in from the archive"
+              runbook: docs/runbook.md#strain-missing
+          - exp_labels: {severity: warning, detector: L1}
+            exp_annotations:
+              summary: "Strain from L1 was lost, and can be filled in from the archive"
+              runbook: docs/runbook.md#strain-missing
+
+  - name: an exclusion of the present, a lag and a filling disk warn, and damage pages
+    interval: 1m
+    input_series:
+      - {series: 'sgwmon_verdict{name="excluded"}', values: 1x20}
+      - {series: 'sgwmon_verdict{name="behind"}', values: 1x20}
+      - {series: 'sgwmon_verdict{name="monitor_fault"}', values: 1x20}
+      - {series: 'sgwmon_state_free_bytes', values: 3000000000x5 1000000000x15}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: StrainExcluded}
+      - eval_time: 11m
+        alertname: StrainExcluded
+        exp_alerts:
+          - exp_labels: {severity: warning, name: excluded}
+            exp_annotations:
+              summary: "The newest strain is excluded, so Omega stands still"
+              runbook: docs/runbook.md#strain-excluded
+      - eval_time: 6m
+        alertname: StrainBehind
+        exp_alerts:
+          - exp_labels: {severity: warning, name: behind}
+            exp_annotations:
+              summary: "The strain is over ten minutes from the wall clock"
+              runbook: docs/runbook.md#strain-behind
+      - eval_time: 2m
+        alertname: MonitorFault
+        exp_alerts:
+          - exp_labels: {severity: page, name: monitor_fault}
+            exp_annotations:
+              summary: "The monitor has a fault, and cannot check its run"
+              runbook: docs/runbook.md#monitor-fault
+      - {eval_time: 9m, alertname: DiskFilling}
+      - eval_time: 12m
+        alertname: DiskFilling
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "The disk of the state folder has under 2 GB free"
+              runbook: docs/runbook.md#disk-filling
