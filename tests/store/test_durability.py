@@ -163,7 +163,7 @@ def test_a_backup_taken_while_running_restores(tmp_path):
         assert_same(ingest(recorder, stream[20:]), expected)
 
 
-@pytest.mark.parametrize("change", [{"time_shift": 2}, {"detectors": ("H1", "V1")}])
+@pytest.mark.parametrize("change", [{"time_shift": 2}])
 def test_changed_settings_start_a_run_and_the_old_one_stays_whole(state, change):
     with recording(state) as recorder:
         old = recorder.snapshot.status()

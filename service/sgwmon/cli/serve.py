@@ -2,8 +2,10 @@
 
 import asyncio
 import logging
+import re
 from argparse import Namespace
 from functools import partial
+from typing import Any
 
 from sgwmon import epics
 from sgwmon.cli.inputs import notch_reasons
@@ -27,7 +29,18 @@ from sgwmon.web.app import create_app
 LONGEST_LIVE_SHIFT = 300
 """Seconds between two detectors. A shift uses up part of the time that one waits for another."""
 
+_CHANNELS = ("channel", "state_channel", "observing_mask", "injection_mask")
+
 logger = logging.getLogger(__name__)
+
+
+def _details(settings: Settings) -> dict[str, Any]:
+    """The other settings that shape a run, of which each change is logged. None of them is a secret."""
+    place = settings.mqtt or settings.arrakis or " ".join(map(str, settings.frames))
+    details: dict[str, Any] = {"from": re.sub(r"//.*@", "//", str(place)), "topic_prefix": settings.topic_prefix}
+    details |= {name: dict(getattr(settings, name)) for name in _CHANNELS}
+    details |= {name: repr(value) for name, value in vars(derived.thresholds(settings)).items()}  # JSON has no inf
+    return details | {"witnesses": list(settings.witness_channels)}
 
 
 def _run_settings(settings: Settings) -> RunSettings | None:
@@ -46,7 +59,7 @@ def _run_settings(settings: Settings) -> RunSettings | None:
         logger.warning("the strain is TIME-SHIFTED by %d s: a null test, not a measurement", analysis.time_shift)
     channels = derived.channels(settings)
     source = "mqtt" if settings.mqtt else " ".join(str(channels.strain(name)) for name in analysis.detectors)
-    return RunSettings(analysis, source, notch_reasons=notches)
+    return RunSettings(analysis, source, notch_reasons=notches, details=_details(settings))
 
 
 def run(arguments: Namespace, settings: Settings) -> None:

@@ -59,7 +59,7 @@ class Engine:
         return "not_observing" if duplicated else self.tracks[detector].state
 
     def open_left_out(self) -> tuple[LeftOut, ...]:
-        """The omissions in the minutes that `on_left_out` has not yet heard of."""
+        """The minutes that `on_left_out` has not yet heard of."""
         return tuple(minute for track in self.tracks.values() for minute in track.logbook.open_minutes())
 
     def set_notches(self, notches: tuple[Notch, ...]) -> None:

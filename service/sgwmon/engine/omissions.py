@@ -10,6 +10,10 @@ from sgwmon.conditioning.grid import BAND, INTERVAL, round_down
 REASONS = ("too_quiet", "too_loud", "repeating", "duplicate")
 """The labels under which screened seconds are published. Samples that are not finite are a plain gap."""
 
+OBSERVING, NOT_OBSERVING, SCREENED, MISSING = "onsm"
+STATES = {OBSERVING: "observing", NOT_OBSERVING: "not_observing", SCREENED: "screened", MISSING: "missing"}
+"""What can become of a detector's second, under the letter that is stored."""
+
 _REASON_OF: dict[str, str] = {
     **dict.fromkeys((Flaw.ZERO, Flaw.UNDER_FLOOR, Flaw.FILTERED, Flaw.DROPOUT), "too_quiet"),
     Flaw.OVER_CEILING: "too_loud",
@@ -63,37 +67,63 @@ class LeftOut:
     gps: int
     """The minute's start."""
     omissions: tuple[Omission, ...]
+    states: str = ""
+    """A key of `STATES` for each second."""
+
+
+class _OpenMinute:
+    def __init__(self) -> None:
+        self.rejected: dict[int, Rejection] = {}
+        self.states = [MISSING] * INTERVAL
+        self.summary: LeftOut | None = None
 
 
 class Logbook:
-    """A source's rejected seconds, in the minutes that are not yet closed."""
+    """What became of a source's seconds, in the minutes that are not yet closed."""
 
     def __init__(self, source: str) -> None:
         self._source = source
-        self._minutes: dict[int, dict[int, Rejection]] = {}
-        self._closed_until = 0
+        self._minutes: dict[int, _OpenMinute] = {}
+        self.closed_until = 0
 
     def note(self, gps: int, rejection: Rejection | None) -> None:
         """A second has been judged. Its first rejection stands."""
-        if gps >= self._closed_until:
-            rejected = self._minutes.setdefault(round_down(gps, INTERVAL), {})
+        if (minute := self._changing(gps)) and gps not in minute.rejected:
+            minute.states[gps % INTERVAL] = OBSERVING
             if rejection:
-                rejected.setdefault(gps, rejection)
+                minute.rejected[gps] = rejection
+                minute.states[gps % INTERVAL] = MISSING if rejection.cause == Flaw.NOT_FINITE else SCREENED
+
+    def note_flagged(self, seconds: range) -> None:
+        for gps in seconds:
+            if minute := self._changing(gps):
+                minute.states[gps % INTERVAL] = NOT_OBSERVING
 
     def open_minutes(self) -> list[LeftOut]:
-        """Those that have omissions so far."""
-        return [self._left_out(start) for start in sorted(self._minutes) if self._minutes[start]]
+        return [self._left_out(start) for start in sorted(self._minutes)]
 
     def close_before(self, gps: int) -> list[LeftOut]:
         closed = [self._left_out(start) for start in sorted(self._minutes) if start + INTERVAL <= gps]
         for minute in closed:
             del self._minutes[minute.gps]
-        self._closed_until = max(self._closed_until, round_down(gps, INTERVAL))
+        self.closed_until = max(self.closed_until, round_down(gps, INTERVAL))
         return closed
 
+    def _changing(self, gps: int) -> _OpenMinute | None:
+        if gps < self.closed_until:
+            return None
+        start = round_down(gps, INTERVAL)
+        minute = self._minutes.get(start) or self._minutes.setdefault(start, _OpenMinute())
+        minute.summary = None
+        return minute
+
     def _left_out(self, start: int) -> LeftOut:
-        counts = Counter(self._minutes[start].values())
-        return LeftOut(self._source, start, merged(Omission(it.cause, count, it.bands) for it, count in counts.items()))
+        minute = self._minutes[start]
+        if minute.summary is None:
+            counts = Counter(minute.rejected.values())
+            omissions = merged(Omission(it.cause, count, it.bands) for it, count in counts.items())
+            minute.summary = LeftOut(self._source, start, omissions, "".join(minute.states))
+        return minute.summary
 
 
 @dataclass(frozen=True)

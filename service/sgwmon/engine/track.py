@@ -182,6 +182,8 @@ class Track:
                 self._interrupted = not block.usable
             self.sample_rate, self.end = block.rate, block.end
             self._received.add(block)
+            if not block.usable:
+                self.logbook.note_flagged(range(block.start // TICKS, -(-block.end // TICKS)))
             if block.usable and (seconds := self._decimator.feed(block)):
                 self._take(self._screen.judge(seconds))
 

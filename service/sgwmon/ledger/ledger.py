@@ -1,6 +1,7 @@
 """What a run remembers beyond the horizon: plain sums, and the alerts' fold over the intervals."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from sgwmon.alerts.line import LineWatch
 from sgwmon.conditioning.bounds import Band, joined
 from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.core import names
+from sgwmon.core.timescale import gps_now
 from sgwmon.correlation.additive import total
 from sgwmon.correlation.estimates import SUMS_SHAPE
 from sgwmon.correlation.interval import Evidence, Interval, Result, Totals
@@ -21,7 +23,9 @@ from sgwmon.engine.omissions import LeftOut, OmissionTotals
 from sgwmon.errors import BlockError
 from sgwmon.ledger.chunks import HOUR, OpenChunk, SpectrumChunk, added, gather, grouped, recent_from
 from sgwmon.ledger.cuts import CONFIGURED, Cuts, Exclusion, ListedNotch, NotchList, digest
+from sgwmon.ledger.log import Action, Log, Period, dump, load_action, load_period
 from sgwmon.ledger.saved import SavedRuns
+from sgwmon.ledger.segments import Segments
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,7 @@ class Ledger:
     def __init__(self, run: int, analysis: Analysis, thresholds: Thresholds, simulated: bool | None = None) -> None:
         self.run = run
         self.analysis = analysis
-        """With the notches that the run began with."""
+        """With the notches that the run began with, every detector that it has had, and the present bounds."""
         self.thresholds = thresholds
         self.simulated = simulated
         """None until the first block says."""
@@ -120,6 +124,8 @@ class Ledger:
         self.recent_chunks: dict[str, tuple[SpectrumChunk, ...]] = dict.fromkeys(self.baselines, ())
         self.tallies = dict.fromkeys((*analysis.detectors, *self.baselines), OmissionTotals())
         """What each detector and baseline has left out."""
+        self.segments = {name: Segments(name) for name in analysis.detectors}
+        self.log = Log((Period(0, analysis.detectors, analysis.bounds, ""),))
         self.saved: SavedRuns | None = None
         """Holds what has been saved. Each fill puts another here, and the one before goes on showing what it held."""
         self.unsaved = Unsaved()
@@ -143,6 +149,44 @@ class Ledger:
         """Set an entry of the run, or with None remove it. It is stored with the next save."""
         self.unsaved.entries[kind, name, gps] = data
         self.unsaved.progress = True
+
+    def read_log(self, saved: SavedRuns, source: str) -> None:
+        """Of a stored run, before its sums are read: it may have gained detectors."""
+
+        def stored(kind: str, name: str = "") -> list[bytes]:
+            return [data for _, data in saved.entries(self.run, kind, name, 0, math.inf)]
+
+        for period in (replace(self.log.periods[0], source=source), *map(load_period, stored("settings"))):
+            self._enter_period(period)
+        away = frozenset(name for name in self.analysis.detectors if stored("away", name))
+        self.log = replace(self.log, actions=tuple(map(load_action, stored("action"))), marked_away=away)
+
+    def read_segments(self, saved: SavedRuns) -> None:
+        """Of a stored run, once its tallies are read."""
+        for name in self.segments:
+            days = (data for _, data in saved.entries(self.run, "segments", name, 0, math.inf))
+            self.segments[name] = Segments.load(name, days, self.tallies[name].until)
+
+    def log_action(self, who: str, what: str, reason: str | None) -> None:
+        action = Action(gps_now(), who, what, reason, self.run, max(self.closed_until.values()) or None)
+        self.enter("action", "", len(self.log.actions), dump(action))  # by number, since two may share a second
+        self.log = replace(self.log, actions=(*self.log.actions, action))
+
+    def set_period(self, period: Period) -> None:
+        """The newest settings. They need a new engine."""
+        self._enter_period(period)
+        self.enter("settings", "", period.start, dump(period))
+
+    def set_away(self, detector: str, away: bool) -> None:
+        self.log = replace(self.log, marked_away=self.log.marked_away - {detector} | ({detector} if away else set()))
+        self.enter("away", detector, 0, b"1" if away else None)
+
+    def set_segments(self, detector: str, start: float, end: float, minutes: Iterable[LeftOut]) -> None:
+        """From `start` to `end`, the detector has what these minutes say, and the rest is missing."""
+        before = self.segments[detector]
+        self.segments[detector] = after = before.replaced(start, end, minutes)
+        for day, data in after.days_changed(before, start, end).items() if after is not before else ():
+            self.enter("segments", detector, day, data)
 
     def record(self, baseline: str, result: Result) -> None:
         """Count a closed interval, unless it is one that a replay has brought back."""
@@ -182,6 +226,8 @@ class Ledger:
 
     def record_left_out(self, minute: LeftOut) -> None:
         self.tallies[minute.source] = self.tallies[minute.source].plus(minute)
+        if minute.source in self.segments:
+            self.set_segments(minute.source, self.segments[minute.source].end, math.inf, [minute])
 
     def close_until(self, baseline: str, gps: int) -> None:
         if gps > self.closed_until[baseline]:
@@ -223,6 +269,10 @@ class Ledger:
                 return alert
         return None
 
+    def unaccept(self, accepted: Alert) -> Alert | None:
+        """Its level is normal no more, and it fires again. None if that cannot be done."""
+        return None
+
     @contextmanager
     def tentatively(self) -> Iterator[None]:
         """If the body fails, its changes are taken back."""
@@ -245,6 +295,17 @@ class Ledger:
                 if self.saved is not None and len(parts) > 1:
                     self.unsaved.shorts += [(baseline, part) for part in parts]
             self.recent_chunks[baseline] = tuple(chunk for chunk in chunks if chunk.start >= start)
+
+    def _enter_period(self, period: Period) -> None:
+        earlier = (each for each in self.log.periods if each.start < period.start)
+        self.log = replace(self.log, periods=(*earlier, period))
+        detectors = names.in_order(self.log.detectors)
+        self.analysis = replace(self.analysis, detectors=detectors, bounds=period.bounds)
+        self.baselines = {name: self.baselines.get(name) or BaselineState() for name in names.baselines(detectors)}
+        self.closed_until = {name: self.closed_until.get(name, 0) for name in self.baselines}
+        self.recent_chunks = {name: self.recent_chunks.get(name, ()) for name in self.baselines}
+        self.tallies = dict.fromkeys((*detectors, *self.baselines), OmissionTotals()) | self.tallies
+        self.segments = {name: self.segments.get(name) or Segments(name) for name in detectors}
 
     def _note(self, alert: Alert) -> None:
         self.alerts[alert.id] = alert

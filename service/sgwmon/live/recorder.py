@@ -8,18 +8,22 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TypeVar
 
-from sgwmon.alerts.alert import Alert, Thresholds
+import numpy as np
+
+from sgwmon.alerts.alert import Thresholds
 from sgwmon.core.block import TICKS, Block
 from sgwmon.core.process import release_freed_memory
-from sgwmon.core.timescale import gps_now
 from sgwmon.engine.engine import HORIZON
 from sgwmon.engine.tail import LazyTail, TailReader
-from sgwmon.errors import BlockError, SgwmonError
-from sgwmon.ledger.cuts import Exclusion, ListedNotch, NotchAction
+from sgwmon.errors import BlockError, SgwmonError, UsageError
+from sgwmon.ledger.ledger import Ledger
+from sgwmon.ledger.log import MONITOR
+from sgwmon.live import runs
+from sgwmon.live.operating import OPERATOR, Operating
 from sgwmon.live.vitals import Vitals
 from sgwmon.live.witnesses.worker import LiveWitnesses
-from sgwmon.results import amendments
 from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.verdict import Conditions
 from sgwmon.results.witnesses.findings import Witnesses
 from sgwmon.store.database import Run, RunSettings
 from sgwmon.store.folder import Store
@@ -37,7 +41,11 @@ class UnavailableError(SgwmonError):
     """The store cannot be written just now."""
 
 
-class Recorder:
+class NoSuchRunError(UsageError):
+    pass
+
+
+class Recorder(Operating):
     def __init__(
         self,
         store: Store,
@@ -56,13 +64,14 @@ class Recorder:
         self._recovered = False
         self._stored_tail: LazyTail | None = None
         self._published: tuple[Snapshot, Witnesses | None] | None = None
-        runs = self.database.runs()
-        if runs:
-            self._open(runs[-1])
-        elif wanted is None:
-            raise SgwmonError("the state folder holds no run to browse; give a source of strain")
-        else:
-            self._open(self._write_once(lambda: self.database.start_run(wanted, "first start")))
+        self.repairs = 0
+        """How often a closed run has been changed. It is the revision of their snapshots."""
+        if not self.database.runs():
+            if wanted is None:
+                raise SgwmonError("the state folder holds no run to browse; give a source of strain")
+            first = runs.next_ledger(self.database, wanted, thresholds, None)
+            self._write_once(lambda: self.database.save(first, starting=(wanted, "first start")))
+        self._open(self.database.runs()[-1])
 
     @property
     def snapshot(self) -> Snapshot:
@@ -70,15 +79,23 @@ class Recorder:
         snapshot, witnesses = self._published
         return snapshot.with_witnesses(witnesses)
 
+    def conditions(self) -> Conditions:
+        return self.vitals.conditions(self._ledger.log.away)
+
     def recover(self) -> None:
-        """Replay the journal under the settings that it was taken with, then change run if they have changed."""
+        """Take the settings that are wanted, replay the journal, and change run if this one cannot go on."""
         with self._lock:
+            wanted = self._wanted
+            ending = wanted and runs.reason_to_end(self._run.settings, wanted)
+            if wanted and not ending:
+                runs.take_settings(self._ledger, wanted)
+                self._start_engine()
             if self._journal is not None and not self._journal.is_empty:
                 self._replay(self._journal)
-            if self._wanted is not None:
-                if not self._wanted.continues(self._run.settings):
-                    self._change_run("the settings changed", self._write)
-                self._configure_notches(self._wanted)
+            if ending:
+                self._change_run(ending, MONITOR, True, self._write)
+            elif wanted:
+                runs.take_notches(self._ledger, self.snapshot, wanted)
             self._recovered = True
             if self._wanted is None:  # browsing leaves the folder as it is
                 self._publish()
@@ -90,6 +107,7 @@ class Recorder:
         with self._lock:
             try:
                 self._check_open()
+                self._check_watched(block)
                 self._choose_run(block)
                 self._engine.feed(block)
             except BlockError as error:
@@ -102,6 +120,7 @@ class Recorder:
                 self._write(lambda: journal.append(block))
             self._stored_tail = None
             self.vitals.accepted(block)
+            self._note_return(block)
             self._settle()
             self._witnesses.take_strain(block)
 
@@ -117,54 +136,58 @@ class Recorder:
                 self._journal.close()
 
     def stored_snapshot(self, run: Run) -> Snapshot:
-        ledger, tail = self.database.ledger(run, self._thresholds), self.database.tail(run.id)
-        empty = TailReader(ledger.engine())
-        return self._witnesses.stored(Snapshot.take(ledger, empty.take() if tail is None else LazyTail.of(tail)))
+        revision = self.repairs  # before the reading, so that a repair meanwhile outdates it
+        return replace(self._witnesses.stored(Snapshot.take(*self._stored(run))), revision=revision)
 
-    def exclude(self, start: float, end: float, baseline: str | None, reason: str) -> Exclusion:
-        with self._amending():
-            span = Exclusion(self.database.next_exclusion_id(), start, end, baseline, reason, gps_now())
-            return amendments.exclude(self._ledger, self.snapshot, span)
+    @contextmanager
+    def changing(self, run: int | None = None) -> Iterator[tuple[Ledger, Snapshot]]:
+        """The ledger of the present run or of a closed one, with its snapshot. No strain is taken meanwhile.
 
-    def undo_exclusion(self, number: int) -> Exclusion | None:
-        with self._amending():
-            span = next((each for each in self._ledger.exclusions if each.id == number), None)
-            if span is None or span.undone_gps is not None:
-                return span
-            return amendments.exclude(self._ledger, self.snapshot, replace(span, undone_gps=gps_now()))
-
-    def add_notches(self, notches: tuple[ListedNotch, ...], reason: str) -> NotchAction:
-        """Raises UsageError if they are too many, or leave no band."""
-        with self._amending():
-            action = NotchAction(len(self._ledger.notches.actions) + 1, reason, notches, gps_now())
-            return amendments.notch(self._ledger, self.snapshot, action)
-
-    def undo_notches(self, number: int) -> NotchAction | None:
-        with self._amending():
-            action = next((each for each in self._ledger.notches.actions if each.number == number), None)
-            if action is None or action.undone_gps is not None:
-                return action
-            return amendments.notch(self._ledger, self.snapshot, replace(action, undone_gps=gps_now()))
-
-    def accept(self, alert_id: str) -> Alert | None:
-        with self._amending():
-            return self._ledger.accept(alert_id)
-
-    def new_run(self, reason: str) -> Run:
+        What the body changes is stored and shown. If it fails, or cannot be stored, nothing has changed.
+        """
         with self._acting():
-            self._change_run(reason, self._write_once)
+            if run in (None, self._run.id):
+                with self._ledger.tentatively():
+                    yield self._ledger, self.snapshot
+                    if self._ledger.unsaved.progress:
+                        self._write_once(lambda: self.database.save(self._ledger, self._replay_from))
+                return
+            if (closed := next((each for each in self.database.runs() if each.id == run), None)) is None:
+                raise NoSuchRunError(f"there is no run {run}; the newest is {self._run.id}")
+            ledger, tail = self._stored(closed)
+            yield ledger, Snapshot.take(ledger, tail)
+            if ledger.unsaved.progress:
+                self._write_once(lambda: self.database.save(ledger, tail=tail.worked_out()))
+                self.repairs += 1
+                assert self._published is not None
+                snapshot, witnesses = self._published
+                self._published = replace(snapshot, revision=snapshot.revision + 1), witnesses
+
+    def new_run(self, reason: str, who: str = OPERATOR, inherit: bool = False) -> Run:
+        with self._acting():
+            self._change_run(reason, who, inherit, self._write_once)
             return self._run
+
+    def _stored(self, run: Run) -> tuple[Ledger, LazyTail]:
+        ledger = self.database.ledger(run, self._thresholds)
+        return ledger, self._tail_of(ledger) or TailReader(ledger.engine()).take()
+
+    def _tail_of(self, ledger: Ledger) -> LazyTail | None:
+        tail = self.database.tail(ledger.run)
+        return LazyTail.of(tail) if tail and tail.baselines.keys() == ledger.baselines.keys() else None
 
     def _open(self, run: Run) -> None:
         self._run = run
         self._ledger = self.database.ledger(run, self._thresholds)
-        self._engine = self._ledger.engine(self._dropped)
-        self._tails = TailReader(self._engine)
         folder = self._store.journal_folder
         self._journal = None if folder is None else Journal(folder, run.id)
         self._replay_from = self.database.replay_from(run.id)
-        tail = self.database.tail(run.id)
-        self._stored_tail = None if tail is None else LazyTail.of(tail)
+        self._start_engine()
+
+    def _start_engine(self) -> None:
+        self._engine = self._ledger.engine(self._dropped)
+        self._tails = TailReader(self._engine)
+        self._stored_tail = self._tail_of(self._ledger)
         self._take_snapshot()
 
     def _tail(self) -> LazyTail:
@@ -188,31 +211,55 @@ class Recorder:
                 self._witnesses.take_strain(block)
         self._stored_tail = None
 
+    def _check_watched(self, block: Block) -> None:
+        if block.detector not in self._ledger.log.periods[-1].detectors:
+            raise BlockError("detector", f"{block.detector} is not among the detectors watched")
+
+    def _note_return(self, block: Block) -> None:
+        name = block.detector
+        if name in self._ledger.log.marked_away and block.usable and np.isfinite(block.samples).any():
+            self._ledger.set_away(name, False)
+            self._ledger.log_action(MONITOR, f"marked {name} as back", "its strain has come")
+            logger.info("%s is back", name)
+
     def _choose_run(self, block: Block) -> None:
-        if self._ledger.simulated in (None, block.simulated) or block.detector not in self._engine.tracks:
+        if self._ledger.simulated in (None, block.simulated):
             return
         if block.simulated:
             raise BlockError("simulated", f"a simulated block from {block.detector} came in a run of real strain")
-        self._change_run("real strain ended a simulated run", self._write)
+        self._change_run("real strain ended a simulated run", MONITOR, True, self._write, block)
 
-    def _change_run(self, reason: str, write: Callable[[Callable[[], Run]], Run]) -> None:
-        def finish_and_start() -> Run:
-            self._ledger.keep_up_with(self._engine)
-            self.database.save(self._ledger, self._replay_from, self._tail().worked_out())
-            return self.database.start_run(self._wanted or self._run.settings, reason)
+    def _change_run(
+        self,
+        reason: str,
+        who: str,
+        inherit: bool,
+        write: Callable[[Callable[[], str]], str],
+        first: Block | None = None,
+    ) -> None:
+        """`first` is the new run's first block, if that is known."""
+        old, period = self._ledger, self._ledger.log.periods[-1]
+        analysis = replace(old.analysis, detectors=period.detectors, notches=self._run.settings.analysis.notches)
+        settings = self._wanted or RunSettings(analysis, period.source, details=period.details)
 
-        run = write(finish_and_start)
+        def finish_and_start() -> str:
+            old.keep_up_with(self._engine)
+            self.database.save(old, self._replay_from, self._tail().worked_out())
+            new = runs.next_ledger(self.database, settings, self._thresholds, old)
+            new.simulated, what = first.simulated if first else None, f"started run {new.run}"
+            if inherit:
+                since = first.start / TICKS if first else max(old.closed_until.values())
+                what += f" with {runs.inherit(new, old, self.database, since)}"
+            new.log_action(who, what, reason)
+            self.database.save(new, starting=(settings, reason))
+            return what
+
+        what = write(finish_and_start)
         if self._journal is not None:
             self._journal.close()
-        self._open(run)
-        if self._wanted is not None:
-            self._configure_notches(self._wanted)  # for their reasons
+        self._open(self.database.runs()[-1])
         self._ledger.unsaved.progress = True  # so that the old run's journal is trimmed
-        logger.warning("run %d has started: %s", run.id, " ".join(reason.split()))
-
-    def _configure_notches(self, wanted: RunSettings) -> None:
-        if amendments.configure_notches(self._ledger, self.snapshot, wanted.configured_notches):
-            logger.warning("the listed notches have changed, and apply to the whole of run %d", self._run.id)
+        logger.warning("%s %s: %s", who, what, " ".join(reason.split()))
 
     @contextmanager
     def _acting(self) -> Iterator[None]:
@@ -223,14 +270,6 @@ class Recorder:
             self._publish()
         finally:
             self._lock.release()
-
-    @contextmanager
-    def _amending(self) -> Iterator[None]:
-        """An action on the ledger. One that cannot be stored is refused, so it must not ride on a later save."""
-        with self._acting(), self._ledger.tentatively():
-            yield
-            if self._ledger.unsaved.progress:
-                self._write_once(lambda: self.database.save(self._ledger, self._replay_from))
 
     def _settle(self) -> None:
         self._ledger.keep_up_with(self._engine)

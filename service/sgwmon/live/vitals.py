@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Vitals(Listener):
             self.refusals[error.reason] += 1
             super().refused(error)
 
-    def conditions(self) -> Conditions:
+    def conditions(self, away: Collection[str] = ()) -> Conditions:
         if self._stale_seconds is None:
             return Conditions(problem=self.problem)
         now = time.monotonic()
@@ -71,6 +71,6 @@ class Vitals(Listener):
             if (name in stale or not (self.blocks[name] or error.reason == "duplicate"))
             and now - moment < self._stale_seconds + LONGEST_BLOCK
         }
-        unheard = [name for name, count in self.blocks.items() if not count and name not in refusing]
+        unheard = [name for name, count in self.blocks.items() if not count and name not in (*refusing, *away)]
         waiting_for = self.waiting_for or (f"strain from {' and '.join(unheard)}" if unheard else None)
         return Conditions(gps_now(), ages, stale, refusing, waiting_for, self.problem)

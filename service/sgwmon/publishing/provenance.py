@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from sgwmon import __version__
 from sgwmon.checks.check import Check
 from sgwmon.conditioning.grid import BAND, INTERVAL
+from sgwmon.core import names
 from sgwmon.fitting.spectrum import HUBBLE
 from sgwmon.ledger.chunks import DAY
+from sgwmon.ledger.log import Log
 from sgwmon.physics.background import REFERENCE_FREQUENCY
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.span import Span, unnotched_note
@@ -62,6 +65,19 @@ class Share:
         return cls(*_extent(held), float(seconds), span.suspect, span.checks, span.doubts, notes)
 
 
+def _settings_over(log: Log, start: float, end: float) -> tuple[list[str], dict[str, Any]]:
+    """A sentence on each change of the settings within a span, and those that it was made with."""
+    periods = log.periods_over(start, end)
+    changes = [{"gps": after.start, "what": after.changes_from(before)} for before, after in pairwise(periods)]
+    settings: dict[str, Any] = {"detectors": list(names.in_order(name for each in periods for name in each.detectors))}
+    if len(log.periods) > 1:
+        settings |= {
+            "periods": [{"start": each.start or None, **each.settings} for each in periods],
+            "changes": changes,
+        }
+    return [f"The settings changed at GPS {each['gps']}: {each['what']}." for each in changes], settings
+
+
 @dataclass(frozen=True)
 class Provenance(Labelled):
     version: str
@@ -87,9 +103,12 @@ class Provenance(Labelled):
         def named(sentences: Mapping[str, Sequence[str]]) -> list[str]:
             return [f"{name}: {sentence}" for name, own in sentences.items() for sentence in own]
 
+        start = min((each.start for each in shares.values() if each.start is not None), default=None)
+        end = max((each.end for each in shares.values() if each.end is not None), default=None)
+        changes, made_with = _settings_over(snapshot.log, start or 0, end or 0)
         settings = {
             **given,
-            "detectors": list(snapshot.analysis.detectors),
+            **made_with,
             "time_shift": snapshot.analysis.time_shift,
             "band": list(BAND),
             "notches": [
@@ -103,13 +122,13 @@ class Provenance(Labelled):
             version=__version__,
             settings=settings,
             baselines=list(shares),
-            start=min((each.start for each in shares.values() if each.start is not None), default=None),
-            end=max((each.end for each in shares.values() if each.end is not None), default=None),
+            start=start,
+            end=end,
             live_seconds=sum(each.live_seconds for each in shares.values()),
             hubble_constant=HUBBLE,
             reference_frequency=REFERENCE_FREQUENCY,
             suspect=any(each.suspect for each in shares.values()),
             doubts=named({name: each.doubts for name, each in shares.items()}),
-            notes=named({name: each.notes for name, each in shares.items()}),
+            notes=named({name: each.notes for name, each in shares.items()}) + changes,
             checks={name: each.checks for name, each in shares.items()},
         )

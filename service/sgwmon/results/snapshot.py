@@ -11,6 +11,8 @@ from sgwmon.engine.omissions import OmissionTotals
 from sgwmon.engine.tail import LazyTail
 from sgwmon.ledger.cuts import Exclusion, NotchList
 from sgwmon.ledger.ledger import Ledger
+from sgwmon.ledger.log import Log
+from sgwmon.ledger.segments import DetectorSegment, Segments
 from sgwmon.results.span import BaselineView, Span
 from sgwmon.results.status import Status, status_of
 from sgwmon.results.verdict import Conditions
@@ -30,6 +32,8 @@ class Snapshot:
     tallies: dict[str, OmissionTotals]
     """What each detector and baseline has left out, up to the newest strain."""
     largest_background: float
+    log: Log
+    closed_segments: dict[str, Segments]
     revision: int = 0
     """Rises when a minute grows or closes, an alert changes, an operator acts, or the witnesses count a minute.
 
@@ -46,11 +50,12 @@ class Snapshot:
         }
         alerts = tuple(sorted(ledger.alerts.values(), key=lambda alert: (alert.since_gps, alert.id)))
         tallies = dict(ledger.tallies)
-        for minute in tail.left_out:
+        for minute in (each for each in tail.left_out if each.omissions):
             tallies[minute.source] = tallies[minute.source].plus(minute)
         kind = ledger.run, bool(ledger.simulated), ledger.present_analysis
         cuts = ledger.exclusions, ledger.notches
-        taken = cls(*kind, views, tail, alerts, *cuts, tallies, ledger.thresholds.largest_background)
+        record = ledger.log, dict(ledger.segments)
+        taken = cls(*kind, views, tail, alerts, *cuts, tallies, ledger.thresholds.largest_background, *record)
         if previous is None:
             return taken
         same = replace(previous, tail=tail, revision=0, witnesses=None) == taken
@@ -71,6 +76,13 @@ class Snapshot:
     def shown_alerts(self) -> list[Alert]:
         """Every alert of the run, with its causes."""
         return self.witnesses.traced(self.alerts) if self.witnesses else list(self.alerts)
+
+    def segments_of(self, detector: str) -> Segments:
+        """With the open minutes, which grow while the revision stands."""
+        return self.closed_segments[detector].extended(self.tail.left_out)
+
+    def segments(self, start: float = 0, end: float = math.inf) -> list[DetectorSegment]:
+        return [each for name in self.closed_segments for each in self.segments_of(name).between(start, end)]
 
     def span(self, baseline: str, start: float = 0, end: float = math.inf) -> Span:
         return Span(self, baseline, self.baselines[baseline].past, start, end)

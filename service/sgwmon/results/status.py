@@ -108,6 +108,9 @@ class DetectorStatus:
     """The wall clock less the end of its strain; None unless live."""
     refusing: str | None = None
     """Why its blocks are refused, while all of them are."""
+    missing_seconds: float = 0.0
+    """Between its first and its newest strain in this run, the time for which nothing was taken."""
+    away: bool = False
 
 
 @dataclass(frozen=True)
@@ -158,16 +161,19 @@ def _day_sensitivity(spans: Sequence[Span]) -> list[DaySensitivity]:
 def _detector_status(snapshot: "Snapshot", name: str, conditions: Conditions) -> DetectorStatus:
     tail, omissions = snapshot.tail.detectors[name], snapshot.tallies[name]
     lag = conditions.gps and tail.gps and round(conditions.gps - tail.gps + snapshot.analysis.shift(name), 1)
+    away = name in snapshot.log.away
     return DetectorStatus(
         name,
-        "stale" if name in conditions.stale else tail.state,
+        "not_observing" if away else "stale" if name in conditions.stale else tail.state,
         tail.gps,
         tail.sample_rate,
         conditions.ages.get(name),
         omissions.screened_seconds,
         omissions.failed_intervals,
         lag,
-        conditions.refusing.get(name),
+        None if away else conditions.refusing.get(name),
+        float(snapshot.segments_of(name).missing_seconds),
+        away,
     )
 
 

@@ -94,8 +94,16 @@ def _of_result(spans: Sequence[Span]) -> Sentences:
         yield "unchecked", f"Much of the run is unchecked for {_listed(unseen)}: it lacks sums by frequency."
 
 
+def _away(detectors: Sequence["DetectorStatus"]) -> str:
+    away = [each.name for each in detectors if each.away]
+    return f" {_listed(away)} {'are' if len(away) > 1 else 'is'} away." if away else ""
+
+
 def _of_detectors(detectors: Sequence["DetectorStatus"], simulated: bool) -> Sentences:
-    for each in detectors:
+    present = [each for each in detectors if not each.away]
+    if len(present) < min(2, len(detectors)):
+        yield "not_observing", f"No baseline is observing.{_away(detectors)}"
+    for each in present:
         if each.refusing:
             yield "refusing", f"Every block of {each.name} is refused: {each.refusing}."
         elif each.state == "stale":
@@ -113,7 +121,7 @@ def _of_detectors(detectors: Sequence["DetectorStatus"], simulated: bool) -> Sen
 def _of_counting(spans: Sequence[Span], detectors: Sequence["DetectorStatus"]) -> Sentences:
     """Whether the strain that arrives reaches Ω."""
     for span in spans:
-        pair = [each for each in detectors if each.name in names.pair(span.name)]
+        pair = [each for each in detectors if each.name in names.pair(span.name) and not each.away]
         if len(pair) < 2 or not (newest := min(each.gps or 0 for each in pair)):
             continue
         ends = [cut.end for cut in span.past.cuts.excluded if cut.start < newest <= cut.end]
@@ -124,12 +132,13 @@ def _of_counting(spans: Sequence[Span], detectors: Sequence["DetectorStatus"]) -
             yield "waiting", f"Waiting for strain that {' and '.join(names.pair(span.name))} have at the same time."
 
 
-def _all_well(spans: Sequence[Span], live: bool) -> str:
+def _all_well(spans: Sequence[Span], detectors: Sequence["DetectorStatus"], live: bool) -> str:
     unjudged = any(check.span == "total" and check.passed is None for span in spans for check in span.checks)
     checks = "Some checks cannot judge yet." if unjudged else "The checks pass."
-    learning = any(span.view.learning for span in spans)
+    learning = any(span.view.learning for span in spans if span.snapshot.log.away.isdisjoint(names.pair(span.name)))
     alerts = "Alerts are still learning what is normal." if learning else "Correlated noise is not growing."
-    return f"Every detector is observing. {alerts} {checks}" if live else checks.replace(" yet", "")
+    who = f"{away.strip()} Every other" if (away := _away(detectors)) else "Every"
+    return f"{who} detector is observing. {alerts} {checks}" if live else checks.replace(" yet", "")
 
 
 def verdict(spans: Sequence[Span], detectors: Sequence["DetectorStatus"], conditions: Conditions | None) -> Verdict:
@@ -147,7 +156,7 @@ def verdict(spans: Sequence[Span], detectors: Sequence["DetectorStatus"], condit
             if any(each.state == "waiting" for each in detectors) and not conditions.waiting_for:
                 found.append(("waiting", "Waiting for the run's first strain."))
     found.sort(key=lambda each: list(LEVELS).index(each[0]))
-    found = found or [("all_well", _all_well(spans, conditions is not None))]
+    found = found or [("all_well", _all_well(spans, detectors, conditions is not None))]
     name, *also = dict.fromkeys(name for name, _ in found)
     level = LEVELS[name]
     if name == "correlated_noise" and all(alert.severity == "notice" for alert in firing):

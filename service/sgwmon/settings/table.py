@@ -49,6 +49,7 @@ class Settings:
     max_connections: int = setting(512, values.whole(2, 100_000), SERVE, "N", "open HTTP connections; more get a 503")
     token: str | None = setting(None, values.text, (), "TOKEN", "the bearer token of operator actions")
     token_file: Path | None = setting(None, values.path, SERVE + DEMO, "FILE", "holds the token of operator actions")
+    operators: Path | None = setting(None, values.path, SERVE, "FILE", "a name and a token on each line")
     workers: int | None = setting(None, values.whole(1, 1024), ANALYZE, "N", "Dask worker processes on this machine")
     scheduler: str | None = setting(None, values.address, ANALYZE, "ADDRESS", "the scheduler of a Dask cluster")
 

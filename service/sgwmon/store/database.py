@@ -41,6 +41,8 @@ class RunSettings:
     """Names the channels or the files, so that other strain is not added to the run."""
     method: int = METHOD
     notch_reasons: Mapping[Notch, str] = field(default_factory=dict, compare=False)
+    details: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """A live run's other settings, for its log."""
 
     def continues(self, other: "RunSettings") -> bool:
         """Whether strain with these settings may be added to a run with the others. Notches make no difference."""
@@ -115,6 +117,7 @@ class Database:
     def ledger(self, run: Run, thresholds: Thresholds) -> Ledger:
         ledger = Ledger(run.id, run.settings.analysis, thresholds, run.simulated)
         with self._reading():
+            ledger.read_log(self, run.settings.source)
             progress = self._progress(run.id)
             ledger.closed_until.update(progress.get("closed_until", {}))
             # Format 1 screened nothing, so a replay of its minutes must not count them as screened.
@@ -122,6 +125,7 @@ class Database:
             ledger.tallies |= {
                 name: records.from_json("Tally", text) for name, text in progress.get("tallies", {}).items()
             }
+            ledger.read_segments(self)
             for baseline, record in self._rows("SELECT baseline, record FROM accounts WHERE run = ?", run.id):
                 ledger.baselines[baseline] = records.load(record)
             for key, document in self._rows("SELECT id, document FROM alerts WHERE run = ?", run.id):
@@ -156,11 +160,17 @@ class Database:
     def next_exclusion_id(self) -> int:
         return int(self._rows("SELECT coalesce(max(id), 0) + 1 FROM exclusions")[0][0])
 
-    def save(self, ledger: Ledger, replay_from: Mapping[str, int] | None = None, tail: Tail | None = None) -> None:
-        """Store all that has changed, as one transaction."""
+    def save(
+        self,
+        ledger: Ledger,
+        replay_from: Mapping[str, int] | None = None,
+        tail: Tail | None = None,
+        starting: tuple[RunSettings, str] | None = None,
+    ) -> None:
+        """Store all that has changed, as one transaction. A new run is `starting` with its settings and reason."""
         run, unsaved = ledger.run, ledger.unsaved
         # A temporary database is asked for a ledger again only once its run has ended, which comes with a tail.
-        resumable = self._path is not None or tail is not None
+        resumable = self._path is not None or tail is not None or starting is not None
         if self._path is None and resumable:
             unsaved.baselines.update(ledger.baselines)
         tallies = {name: records.as_json(tally) for name, tally in ledger.tallies.items()}
@@ -168,6 +178,8 @@ class Database:
             {"closed_until": ledger.closed_until, "replay_from": replay_from or {}, "tallies": tallies}
         )
         with self._transaction() as write:
+            if starting:
+                put(write, "runs", run, gps_now(), starting[1], _settings_text(starting[0]))
             put(write, "progress", run, ledger.simulated, progress)
             write.executemany(
                 "INSERT INTO intervals VALUES (?, ?, ?, ?, ?)",

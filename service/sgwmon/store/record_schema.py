@@ -52,7 +52,7 @@ ENGINE_LAYOUTS = {
     "Evidence": layout(Evidence, "lines shared bands touched"),
     "FiringLine": layout(FiringLine, "alert latest quiet loudest breathes"),
     "Interval": layout(Interval, "gps live_until live_seconds sums variance_ratios"),
-    "LeftOut": layout(LeftOut, "source gps omissions"),
+    "LeftOut": layout(LeftOut, "source gps omissions states"),
     "Level": layout(Level, "lines shared"),
     "Line": layout(Line, "frequency f_low f_high power error resolution significance share spread"),
     "LineWatch": layout(LineWatch, "intervals normal firing"),

@@ -1,18 +1,21 @@
 """Routes for what an operator can do, and for the record of it."""
 
-import secrets
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, HTTPException, Query
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
-from pydantic import StringConstraints
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from pydantic import Field, StringConstraints
 
 from sgwmon.alerts.alert import Alert
 from sgwmon.ledger.cuts import Exclusion
-from sgwmon.results.status import Labelled
+from sgwmon.ledger.log import Action, actions_between, load_action, load_period
+from sgwmon.ledger.segments import DetectorSegment
+from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.status import DetectorStatus, Labelled
 from sgwmon.store.database import Run
-from sgwmon.web.context import Context, ContextOf, bad_parameter
+from sgwmon.web.context import Context, ContextOf, as_json, bad_parameter, refusing
+from sgwmon.web.operators import AUTHORIZED, Who
 from sgwmon.web.queries import RunQuery, Strict, Time
 
 Reason = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=500, pattern=r"^[^\x00]*$")]
@@ -27,6 +30,42 @@ class NewExclusion(Strict):
 
 class NewRun(Strict):
     reason: Reason = "started by an operator"
+    inherit: bool = Field(default=False, description="Keep the notches, the exclusions to come and the normal levels")
+
+
+class Why(Strict):
+    reason: Reason | None = None
+
+
+class OneRun(Strict):
+    run: int | None = Field(default=None, ge=1, description="By default, the present one")
+
+
+class ActionQuery(OneRun, Why):
+    pass
+
+
+class RecordQuery(OneRun):
+    start: Time | None = None
+    end: Time | None = None
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.start or 0.0, math.inf if self.end is None else self.end
+
+
+class SegmentQuery(RecordQuery):
+    detector: str | None = Field(None, max_length=16, description="By default, all")
+
+
+@dataclass(frozen=True)
+class ActionList:
+    actions: list[Action]
+
+
+@dataclass(frozen=True)
+class SegmentList(Labelled):
+    segments: list[DetectorSegment]
 
 
 @dataclass(frozen=True)
@@ -49,32 +88,52 @@ class RunList:
 
 
 def _summary(context: Context, run: Run) -> RunSummary:
-    analysis = run.settings.analysis
+    """With the run's newest settings."""
+    database, analysis = context.recorder.database, run.settings.analysis
     labels = (run.id, bool(run.simulated), analysis.time_shift)
-    notches = [list(notch) for notch in context.recorder.database.notches(run).bands]
-    return RunSummary(*labels, run.created_gps, run.reason, run.settings.source, analysis.detectors, notches)
+    notches = [list(notch) for notch in database.notches(run).bands]
+    source, detectors = run.settings.source, analysis.detectors
+    for _, data in database.entries(run.id, "settings", "", 0, math.inf):
+        source, detectors = (period := load_period(data)).source, period.detectors
+    return RunSummary(*labels, run.created_gps, run.reason, source, detectors, notches)
 
 
-async def _authorize(
-    context: ContextOf, given: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
-) -> None:
-    token = context.settings.token
-    if token is None:
-        raise HTTPException(403, "operator actions are off: no token is configured (SGWMON_TOKEN or --token-file)")
-    if given is None or not secrets.compare_digest(given.credentials.encode("latin-1"), token.encode()):
-        raise HTTPException(401, "the bearer token is missing or wrong", {"WWW-Authenticate": "Bearer"})
+def _check_exists(context: Context, run: int | None) -> None:
+    if (run or 0) > (newest := context.recorder.snapshot.run):
+        raise bad_parameter("run", f"there is no run {run}; the newest is {newest}")
 
 
-async def _of_present_run(context: ContextOf, query: Annotated[RunQuery, Query()]) -> None:
-    if query.run not in (None, present := context.recorder.snapshot.run):
-        raise bad_parameter("run", f"actions go to the present run, which is {present}")
+def _check_detector(snapshot: Snapshot, name: str, place: str) -> None:
+    if name not in snapshot.analysis.detectors:
+        message = f"this run has no detector {name[:16]}; choose from {', '.join(snapshot.analysis.detectors)}"
+        raise HTTPException(404, message) if place == "path" else bad_parameter("detector", message)
+
+
+async def _in_run(context: ContextOf, query: Annotated[OneRun, Query()]) -> int | None:
+    _check_exists(context, query.run)
+    return query.run
+
+
+async def _undoing(context: ContextOf, query: Annotated[ActionQuery, Query()], body: Why | None = None) -> ActionQuery:
+    """Many clients send no body with DELETE, so the reason may also be in the query."""
+    _check_exists(context, query.run)
+    return ActionQuery(run=query.run, reason=(body and body.reason) or query.reason)
+
+
+InRun = Annotated[int | None, Depends(_in_run)]
+Undoing = Annotated[ActionQuery, Depends(_undoing)]
+
+
+def _check_present(context: Context, run: int | None) -> None:
+    if run not in (None, present := context.recorder.snapshot.run):
+        raise bad_parameter("run", f"this action goes to the present run, which is {present}")
 
 
 _REFUSALS: dict[int | str, dict[str, Any]] = {
     400: {"description": "The body is not JSON"},
     401: {"description": "The bearer token is missing or wrong"},
     403: {"description": "No token is configured"},
-    404: {"description": "There is no such exclusion, notch action or firing alert"},
+    404: {"description": "There is no such exclusion, notch action, alert or detector"},
     413: {"description": "The body is too large"},
     503: {"description": "The state cannot be written just now"},
 }
@@ -82,12 +141,7 @@ _REFUSALS: dict[int | str, dict[str, Any]] = {
 
 def guarded_router() -> APIRouter:
     """For routes that need the token."""
-    return APIRouter(
-        prefix="/api/v1",
-        tags=["operator"],
-        dependencies=[Depends(_authorize), Depends(_of_present_run)],
-        responses=_REFUSALS,
-    )
+    return APIRouter(prefix="/api/v1", tags=["operator"], dependencies=[AUTHORIZED], responses=_REFUSALS)
 
 
 records = APIRouter(prefix="/api/v1", tags=["operator"])
@@ -107,37 +161,92 @@ def exclusions(context: ContextOf, query: Annotated[RunQuery, Query()]) -> Exclu
     return ExclusionList(**snapshot.labels, exclusions=list(snapshot.exclusions))
 
 
+@records.get("/actions", response_model=ActionList)
+def logged(context: ContextOf, query: Annotated[RecordQuery, Query()]) -> Response:
+    """All that people and restarts have changed, oldest first: in every run, unless one is named."""
+    _check_exists(context, query.run)
+    database = context.recorder.database
+    numbers = [query.run] if query.run else [run.id for run in database.runs()]
+    found = (load_action(data) for run in numbers for _, data in database.entries(run, "action", "", 0, math.inf))
+    return as_json(ActionList(sorted(actions_between(found, *query.span), key=lambda action: action.gps)))
+
+
+@records.get("/segments", response_model=SegmentList)
+def segments(context: ContextOf, query: Annotated[SegmentQuery, Query()]) -> Response:
+    """What became of each second of each detector, from its first strain to its newest."""
+    snapshot = context.snapshot(query.run)
+    if query.detector is not None:
+        _check_detector(snapshot, query.detector, "query")
+    found = [each for each in snapshot.segments(*query.span) if query.detector in (None, each.detector)]
+    return as_json(SegmentList(**snapshot.labels, segments=found))
+
+
 @actions.post("/exclusions", status_code=201)
-def exclude(context: ContextOf, body: NewExclusion) -> Exclusion:
+def exclude(context: ContextOf, who: Who, run: InRun, body: NewExclusion) -> Exclusion:
     """Leave every interval that a span touches out of the estimates, on one baseline or on all."""
-    known = context.recorder.snapshot.baselines
+    known = context.snapshot(run).baselines
     if body.baseline not in (None, *known):
         raise bad_parameter("baseline", f"choose from {', '.join(known)}", "body")
     if body.start == body.end:
         raise bad_parameter("end", "end must be after start", "body")
-    return context.once_shown(context.recorder.exclude(body.start, body.end, body.baseline, body.reason))
+    return context.once_shown(context.recorder.exclude(body.start, body.end, body.baseline, body.reason, who, run))
 
 
 @actions.delete("/exclusions/{number}")
-def undo_exclusion(context: ContextOf, number: int) -> Exclusion:
+def undo_exclusion(context: ContextOf, who: Who, number: int, undoing: Undoing) -> Exclusion:
     """Count the span again."""
-    span = context.recorder.undo_exclusion(number)
+    span = context.recorder.undo_exclusion(number, undoing.reason, who, undoing.run)
     if span is None:
         raise HTTPException(404, f"this run has no exclusion {number}")
     return context.once_shown(span)
 
 
-@actions.post("/alerts/{alert_id}/accept")
-def accept(context: ContextOf, alert_id: str) -> Alert:
-    """Resolve a firing alert by making its level the normal one."""
-    alert = context.recorder.accept(alert_id)
+def _shown(context: Context, alert: Alert | None, otherwise: str) -> Alert:
     if alert is None:
-        raise HTTPException(404, "no alert with this id is firing")
+        raise HTTPException(404, f"no alert with this id is {otherwise}")
     witnesses = context.snapshot().witnesses
     return context.once_shown(witnesses.traced([alert])[0] if witnesses else alert)
 
 
+@actions.post("/alerts/{alert_id}/accept")
+def accept(context: ContextOf, who: Who, run: InRun, alert_id: str, body: Why | None = None) -> Alert:
+    """Resolve a firing alert by making its level the normal one."""
+    _check_present(context, run)
+    return _shown(context, context.recorder.accept(alert_id, body.reason if body else None, who), "firing")
+
+
+@actions.delete("/alerts/{alert_id}/accept")
+def undo_acceptance(context: ContextOf, who: Who, alert_id: str, undoing: Undoing) -> Alert:
+    """The level is normal no more, and the alert fires again."""
+    _check_present(context, undoing.run)
+    with refusing("alert_id", "path"):
+        return _shown(context, context.recorder.undo_acceptance(alert_id, undoing.reason, who), "accepted")
+
+
+def _marked(context: Context, name: str, away: bool, why: ActionQuery, who: str) -> DetectorStatus:
+    _check_present(context, why.run)
+    _check_detector(context.recorder.snapshot, name, "path")
+    with refusing("name", "path"):
+        context.recorder.set_away(name, away, why.reason, who)
+    context.once_shown(None)
+    return next(each for each in context.status().detectors if each.name == name)
+
+
+@actions.post("/detectors/{name}/away")
+def away(context: ContextOf, who: Who, run: InRun, name: str, body: Why | None = None) -> DetectorStatus:
+    """The detector neither stales nor pages, until its strain is back."""
+    return _marked(context, name, True, ActionQuery(run=run, reason=body.reason if body else None), who)
+
+
+@actions.delete("/detectors/{name}/away")
+def back(context: ContextOf, who: Who, name: str, undoing: Undoing) -> DetectorStatus:
+    """Strain is expected of the detector again."""
+    return _marked(context, name, False, undoing, who)
+
+
 @actions.post("/runs", status_code=201)
-def new_run(context: ContextOf, body: NewRun | None = None) -> RunSummary:
-    """End the present run, which stays readable, and start from nothing."""
-    return _summary(context, context.once_shown(context.recorder.new_run((body or NewRun()).reason)))
+def new_run(context: ContextOf, who: Who, run: InRun, body: NewRun | None = None) -> RunSummary:
+    """End the present run, which stays readable, and start the sums from nothing."""
+    _check_present(context, run)
+    body = body or NewRun()
+    return _summary(context, context.once_shown(context.recorder.new_run(body.reason, who, body.inherit)))

@@ -23,7 +23,7 @@ from sgwmon.live.recorder import Recorder
 from sgwmon.pages import STATIC, plotly_script
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.settings.table import Settings
-from sgwmon.web import actions, cost, diagnostics, notches, publishing, results, witnesses
+from sgwmon.web import actions, cost, diagnostics, notches, operators, publishing, results, witnesses
 from sgwmon.web.cache import ResponseCache
 from sgwmon.web.context import Context
 from sgwmon.web.metrics import MonitorCollector
@@ -76,7 +76,7 @@ def _cached(context: Context) -> dict[str, Callable[[Snapshot], object] | None]:
     """What dashboards ask again and again. Two answers also show the detectors, which move on with every block."""
 
     def of_status(snapshot: Snapshot) -> object:
-        now = replace(context.recorder.vitals.conditions(), gps=None, ages={})
+        now = replace(context.recorder.conditions(), gps=None, ages={})
         return snapshot.tail.detectors, now, time.monotonic() // _AGES_HOLD
 
     def of_spectra(snapshot: Snapshot) -> object:
@@ -92,6 +92,7 @@ def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = Fal
     app.state.context = context = Context(recorder, settings)
     if settings.root_path:
         app.add_middleware(Prefix, prefix=settings.root_path, put_on=True)
+    app.state.operators = operators.names_by_token(settings)
     app.add_middleware(ConcurrencyLimit, paths=_SPAN_QUERIES, at_once=4, what="queries over a span")
     app.add_middleware(ConcurrencyLimit, paths=["/api/v1/intervals.csv"], at_once=4, what="CSV downloads")
     app.add_middleware(ConcurrencyLimit, paths=_BY_FREQUENCY, at_once=4, what="queries by frequency")

@@ -67,7 +67,7 @@ class Context:
     def status(self, run: int | None = None) -> Status:
         snapshot = self.snapshot(run)
         is_present = run in (None, self.recorder.snapshot.run)
-        return snapshot.status(self.recorder.vitals.conditions() if is_present else Conditions())
+        return snapshot.status(self.recorder.conditions() if is_present else Conditions())
 
     def once_shown(self, outcome: Outcome) -> Outcome:
         """For an action, which is answered only once every route shows what it did."""
@@ -93,7 +93,7 @@ class Context:
         return spans
 
     def _stored_snapshot(self, number: int | None) -> Snapshot:
-        if self._stored is None or self._stored.run != number:
+        if self._stored is None or self._stored.run != number or self._stored.revision != self.recorder.repairs:
             runs = {run.id: run for run in self.recorder.database.runs()}
             if number not in runs:
                 raise bad_parameter("run", f"there is no run {number}; the newest is {max(runs)}")

@@ -87,8 +87,12 @@ def _verdict(status: Status) -> Iterator[Metric]:
     yield _family("verdict", "1 for the verdict, and for every lesser one that is true too.", ["name"], true)
     text = "1 while the estimate is far above what published limits allow."
     yield _family("excess", text, ["baseline"], (([each.name], bool(each.excess)) for each in status.baselines))
-    lags = (([each.name], each.lag_seconds) for each in status.detectors)
+    lags = (([each.name], each.lag_seconds) for each in status.detectors if not each.away)
     yield _family("lag_seconds", "The wall clock less the end of the detector's strain.", ["detector"], lags)
+    away = (([each.name], each.away) for each in status.detectors)
+    yield _family("detector_away", "1 while the detector is away.", ["detector"], away)
+    missing = (([each.name], each.missing_seconds) for each in status.detectors)
+    yield _family("missing_seconds", "Time in this run for which no strain was taken.", ["detector"], missing)
     refusing = (([each.name], bool(each.refusing)) for each in status.detectors)
     yield _family("refusing", "1 while every block of the detector is refused.", ["detector"], refusing)
 
@@ -202,7 +206,7 @@ class MonitorCollector(Collector):
                 "data_age_seconds",
                 "Time since the detector's last accepted block, or since start-up.",
                 "detector",
-                {each.name: each.data_age_seconds for each in status.detectors},
+                {each.name: each.data_age_seconds for each in status.detectors if not each.away},
             ),
             ("blocks_total", "Blocks accepted since start-up.", "detector", dict(vitals.blocks)),
             ("blocks_rejected_total", "Blocks and files refused since start-up.", "reason", dict(vitals.refusals)),

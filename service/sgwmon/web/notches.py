@@ -9,8 +9,9 @@ from pydantic import Field, model_validator
 from sgwmon.ledger.cuts import MOST_NOTCHES, ListedNotch, NotchAction, as_pygwb_text
 from sgwmon.results.status import Labelled
 from sgwmon.settings import values
-from sgwmon.web.actions import Reason, guarded_router
+from sgwmon.web.actions import InRun, Reason, Undoing, guarded_router
 from sgwmon.web.context import ContextOf, as_json, refusing
+from sgwmon.web.operators import Who
 from sgwmon.web.queries import FEW_ENOUGH, RunQuery, Strict, Time
 
 Edge = Annotated[float, Field(ge=0, le=16384, allow_inf_nan=False, strict=True, description="Hz")]
@@ -98,19 +99,19 @@ def download(context: ContextOf, query: Annotated[RunQuery, Query()]) -> Respons
 
 
 @actions.post("/notches", status_code=201)
-def add(context: ContextOf, body: NewNotches) -> NotchAction:
+def add(context: ContextOf, who: Who, run: InRun, body: NewNotches) -> NotchAction:
     """Leave bands out of the whole run, past and future, or between two dates; on every baseline."""
     notches = tuple(
         ListedNotch(each.f_low, each.f_high, each.reason or body.reason, each.start, each.end) for each in body.notches
     )
     with refusing("notches", "body"):
-        return context.once_shown(context.recorder.add_notches(notches, body.reason))
+        return context.once_shown(context.recorder.add_notches(notches, body.reason, who, run))
 
 
 @actions.delete("/notches/{number}")
-def take_back(context: ContextOf, number: int) -> NotchAction:
+def take_back(context: ContextOf, who: Who, number: int, undoing: Undoing) -> NotchAction:
     """Count that action's bands again."""
-    action = context.recorder.undo_notches(number)
+    action = context.recorder.undo_notches(number, undoing.reason, who, undoing.run)
     if action is None:
         raise HTTPException(404, f"this run has no notch action {number}")
     return context.once_shown(action)
