@@ -11,11 +11,15 @@ import pytest
 from gwframe.types import Compression
 
 from sgwmon.errors import SgwmonError
-from sgwmon.io.strain import frames
+from sgwmon.io.strain import frames, gwf, gwf_structures
 from sgwmon.io.strain.choice import Chooser
 from tests.io.reading import GPS, H1, L1, RATE, assert_reads, catalog, read, without
 
 pytestmark = pytest.mark.usefixtures("here")
+
+FIXTURES = Path(__file__).parent / "frames"
+SQUARES = np.arange(512) ** 2 % 1009
+"""What the fixtures hold."""
 
 
 def values(dtype, count):
@@ -43,7 +47,7 @@ def read_back(path):
     ],
 )
 def test_every_compression_of_framecpp(dtype, compression):
-    samples = values(dtype, 1_300_003 if dtype in ("u4", "f8") else 5003)
+    samples = values(dtype, 300_003 if dtype in ("u4", "f8") else 5003)
     gwframe.write("a.gwf", {"H1:X": samples}, GPS, RATE, compression=Compression[compression], compression_level=1)
     found, scheme = read_back("a.gwf")
     assert (found.dtype, found.tobytes() == samples.tobytes(), scheme) == (dtype, True, Compression[compression] & 0xFF)
@@ -72,6 +76,69 @@ def test_many_frames_in_a_file_with_a_hole_and_invalid_channels():
             writer.write_frame(frame)
     assert_reads("a.gwf", H1=without(H1, (1, 3), (4, 5)))
     assert_reads(f"a.gwf --start {GPS + 3.5}", H1=without(H1, (0, 3.5), (4, 5)))
+
+
+def read_channels(path):
+    with frames.open_frames(Path(path)) as reader:
+        return {name: (own, np.concatenate(list(map(reader.read, own)))) for name, own in reader.channels.items()}
+
+
+@pytest.mark.parametrize("name", ["chained-8.gwf", "chained-9.gwf", "no contents"])
+def test_chains_slopes_and_marks_as_framel_and_framecpp_3_write_them(monkeypatch, name):
+    if name == "no contents":
+        whole = (FIXTURES / "chained-8.gwf").read_bytes()
+        Path(name).write_bytes(whole[:-20] + bytes(8) + whole[-12:])  # seekTOC
+    else:
+        monkeypatch.delattr(gwf.FrameFile, "_from_walking")
+    found = read_channels(name if name == "no contents" else FIXTURES / name)
+    chained, samples = found["H1:CHAINED"]
+    assert [each.gps - 1400000040 for each in chained] == [0, 0.5, 1, 1.5]
+    np.testing.assert_array_equal(samples, SQUARES)
+    (virgo, _), samples = found["V1:ENV_MAG"]
+    assert (virgo.slope, virgo.bias, virgo.scaled_unit, virgo.slope_holds) == (0.5, 3, "nT", True)
+    np.testing.assert_array_equal(samples, SQUARES)
+    (ligo, _), samples = found["H1:PEM-MAG"]
+    assert not ligo.slope_holds
+    np.testing.assert_array_equal(samples, np.where(np.arange(512) // 16 == 20, np.nan, SQUARES))
+
+
+def test_every_compression_of_version_9_and_its_marks():
+    found = read_channels(FIXTURES / "schemes-9.gwf")
+    marked = found.pop("H1:MARKED")[1]
+    np.testing.assert_array_equal(marked, np.where(np.arange(256) // 16 == 4, np.nan, SQUARES[:256]))
+    assert {own[0].packed.scheme & 0xFF for own, _ in found.values()} == {0, 1, 2, 4}
+    for _, samples in found.values():
+        np.testing.assert_array_equal(samples, SQUARES[:256])
+
+
+@pytest.mark.parametrize("version", [4, 10])
+def test_another_version_is_called_by_its_number(version):
+    Path("a.gwf").write_bytes(b"IGWD\0" + bytes([version]) + (FIXTURES / "chained-9.gwf").read_bytes()[6:])
+    with pytest.raises(SgwmonError, match=f"a.gwf is a frame file of format version {version}, and only 6 to 9"):
+        read("a.gwf")
+
+
+def test_strain_that_an_auxiliary_vector_marks_is_a_gap():
+    frame = gwframe.Frame(start=GPS, duration=6)
+    frame.add_channel(
+        "H1:X", np.ma.array(H1, mask=np.isnan(without(H1, (2, 2.5)))), RATE, channel_type="adc", aux_mask=True
+    )
+    frame.write("a.gwf")
+    assert_reads("a.gwf", H1=without(H1, (2, 2.5)))
+
+
+@pytest.mark.parametrize(("strain", "flags"), [("H1:DCS-STRAIN", ""), ("H1:OMC-SUM", "--channel H1:OMC-SUM")])
+def test_of_many_channels_only_the_wanted_ones_are_parsed(monkeypatch, strain, flags):
+    frame = gwframe.Frame(start=GPS, duration=6)
+    for number in range(300):
+        frame.add_channel(f"H1:LSC-{number}", np.zeros(6 * RATE, np.float32), RATE, channel_type="adc")
+    frame.add_channel(strain, H1, RATE)
+    frame.add_channel("H1:GDS-CALIB_STATE_VECTOR", np.repeat(np.uint32([0x1E3, 0]), 48), 16)
+    frame.write("a.gwf", compression=Compression.RAW)
+    visited, structure = [], gwf_structures.Structure
+    monkeypatch.setattr(gwf_structures, "Structure", lambda *fields: visited.append(fields) or structure(*fields))
+    assert_reads(f"a.gwf {flags}", H1=without(H1, (3, 6)))
+    assert len(visited) < 30
 
 
 def test_no_changed_byte_changes_the_strain_unnoticed():

@@ -2,10 +2,10 @@
 
 import re
 import struct
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -16,7 +16,8 @@ from sgwmon.core.channels import Channels, StateSeries
 from sgwmon.core.ranges import TickRanges
 from sgwmon.errors import SgwmonError, import_extra
 from sgwmon.io.strain import gwf
-from sgwmon.io.strain.choice import Candidate, ChannelError, Chooser
+from sgwmon.io.strain.choice import STATE_LIKE, Candidate, ChannelError, Chooser, prefix_of
+from sgwmon.io.strain.gwf_codecs import FormatError
 from sgwmon.io.strain.masks import check_state, find_masks
 from sgwmon.io.strain.stored import StoredSeries, cut
 from sgwmon.io.strain.timing import EvenRows, Timing, spectrum_error
@@ -24,6 +25,8 @@ from sgwmon.io.strain.timing import EvenRows, Timing, spectrum_error
 SIMULATED_FRAME = "sgwmon-simulated"
 """The frame name that marks simulated strain."""
 
+_FEW_CHANNELS = 100
+_STRAIN_LIKE = re.compile(r"(?i)strain|hoft|hrec")
 _LAL_TYPES = {"f8": "REAL8", "f4": "REAL4", "i2": "INT2", "i4": "INT4", "i8": "INT8", "u2": "UINT2", "u4": "UINT4"}
 
 
@@ -34,7 +37,9 @@ def _open(path: Path) -> Iterator[IO[bytes]]:
             yield file
     except OSError as error:
         raise SgwmonError(f"{path} cannot be read: {error.strerror}") from error
-    except (ValueError, LookupError, TypeError, OverflowError, struct.error, zlib.error) as error:
+    except FormatError as error:
+        raise SgwmonError(f"{path} {error}") from error
+    except (ValueError, LookupError, TypeError, OverflowError, struct.error) as error:
         raise SgwmonError(f"{path} is a cut-off or damaged frame file ({str(error)[:160]})") from error
 
 
@@ -48,6 +53,15 @@ def vector_samples(path: Path, vector: gwf.Vector) -> Iterator[np.ndarray]:
     """One vector's samples in pieces, without reading the rest of the file."""
     with _open(path) as file:
         yield from gwf.samples(file, vector)
+
+
+def _is_scaled(vector: gwf.Vector) -> bool:
+    return vector.slope_holds and (vector.slope, vector.bias) != (1, 0)
+
+
+@lru_cache(16)
+def _matching(pattern: re.Pattern[str], names: tuple[str, ...]) -> list[str]:
+    return list(filter(pattern.search, names))
 
 
 @dataclass(frozen=True)
@@ -72,8 +86,18 @@ class FrameSeries(StoredSeries):
                 row += vector.count
                 continue
             for piece in vector_samples(self.path, vector):
-                yield piece[max(0, first - row) :]
+                wanted = piece[max(0, first - row) :]
+                yield wanted * np.float64(vector.slope) + vector.bias if _is_scaled(vector) else wanted
                 row += len(piece)
+
+    def account(self) -> str:
+        first = self.vectors[0]
+        used = "applied" if first.slope_holds else "not applied, as LIGO's are not kept up"
+        return super().account() + f"; the ADC's slope of {first.slope:g} is {used}" * (first.slope != 1)
+
+    def identity(self) -> str:
+        """Strain that is marked or scaled was once read as if it were not."""
+        return super().identity() + ", as marked" * any(each.marks or _is_scaled(each) for each in self.vectors)
 
     def states(self, start: int, end: int) -> list[StateSeries]:
         """A frame that lacks the state vector is not known to be good."""
@@ -110,16 +134,23 @@ def _timing(path: Path, vectors: list[gwf.Vector]) -> Timing:
 
 
 def _series(path: Path, reader: gwf.FrameFile, detector: str, channel: str, chooser: Chooser) -> FrameSeries:
-    vectors = reader.channels[channel]
+    if not (vectors := reader.channels[channel]):
+        raise ChannelError(f"{path} holds no samples of {channel}")
     timing = _timing(path, vectors)
     # GWOSC names a mask's bits in its unit: "0:DATA 1:CBC_CAT1".
-    present = {name: re.findall(r"\d+:(\w+)", own[0].unit) for name, own in reader.channels.items()}
+    asked = (chooser.channels.state(detector), chooser.channels.state_names.get(detector))
+    present: dict[str, list[str]] = {name: [] for name in asked if name and name in reader.channels}
+    for name in _matching(STATE_LIKE, reader.names):
+        own = reader.channels[name] if name.upper().endswith("MASK") else []
+        present[name] = re.findall(r"\d+:(\w+)", own[0].unit) if own else []
     masks = find_masks(path, detector, channel, vectors[0].gps, present, chooser)
     states = tuple(tuple(reader.channels[mask.channel]) for mask in masks)
-    for mask, own in zip(masks, states, strict=True):
-        count = (own[-1].gps - own[0].gps) * own[0].rate + max(each.count for each in own)
-        check_state(path, mask.channel, own[0].gps, own[0].rate, count)
-        if any(each.rate != own[0].rate or each.dtype.kind == "c" for each in own):
+    for mask, words in zip(masks, states, strict=True):
+        if not words:
+            raise ChannelError(f"{path} holds no samples of {mask.channel}")
+        count = (words[-1].gps - words[0].gps) * words[0].rate + max(each.count for each in words)
+        check_state(path, mask.channel, words[0].gps, words[0].rate, count)
+        if any(each.rate != words[0].rate or each.dtype.kind == "c" for each in words):
             raise SgwmonError(f"{path}: {mask.channel} changes its rate between frames, or is no state vector")
     simulated = reader.name == SIMULATED_FRAME
     return FrameSeries(path, detector, channel, simulated, timing, tuple(vectors), states, masks=masks)
@@ -130,9 +161,20 @@ def describe(path: Path, reader: gwf.FrameFile, detector: str, channel: str, cho
     return _series(path, reader, detector, channel, Chooser(chosen))
 
 
+def _worth_parsing(reader: gwf.FrameFile, chooser: Chooser) -> Sequence[str]:
+    """Raw frames have tens of thousands of channels. There the names must show which may be strain."""
+    if len(reader.names) <= _FEW_CHANNELS:
+        return reader.names
+    asked = [chooser.channels.strain(each) for each in chooser.wanted] + list(chooser.channels.strain_names.values())
+    found = [name for name in asked if name and name in reader.channels]
+    settled = set(map(prefix_of, found))
+    found += [name for name in _matching(_STRAIN_LIKE, reader.names) if prefix_of(name) not in settled]
+    return found or [name for name in sorted(chooser.witnesses) if name in reader.channels] or reader.names
+
+
 def scan(path: Path, chooser: Chooser) -> list[StoredSeries]:
     with open_frames(path) as reader:
-        firsts = {name: vectors[0] for name, vectors in reader.channels.items()}
+        firsts = {name: vectors[0] for name in _worth_parsing(reader, chooser) if (vectors := reader.channels[name])}
         if firsts and not any(vector.rate for vector in firsts.values()):
             raise spectrum_error(path)
         series = [name for name, vector in firsts.items() if vector.dtype.kind == "f" and vector.rate]

@@ -1,37 +1,54 @@
-"""Where a frame file (GWF, LIGO-T970130) keeps each channel. The file's own dictionary gives the layouts.
+"""Where a frame file keeps each channel, found through its table of contents.
 
 The frame libraries expand a whole vector, several times over. Knowing where it lies lets us stream it.
 """
 
-import os
+import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import IO, Any
+from functools import lru_cache
+from itertools import chain, takewhile
+from typing import IO
 
 import numpy as np
 
+from sgwmon.core.block import GRID_TOLERANCE
 from sgwmon.io.strain import gwf_codecs
+from sgwmon.io.strain.gwf_structures import Fields, Structure, Structures
 
-_HEADER_BYTES = 40
-_VERSIONS = (6, 7, 8)
-_DICTIONARY_HEAD, _DICTIONARY_ENTRY = 1, 2  # the class numbers of FrSH and FrSE
-_CHANNELS = ("FrAdcData", "FrProcData", "FrSimData")
-_NEEDED = ("FrameH", "FrVect", *_CHANNELS)
+# For each kind of channel, the fields of the table of contents that have the names and the positions.
+_LISTED = {
+    "FrAdcData": ("name", "positionADC"),
+    "FrProcData": ("nameProc", "positionProc"),
+    "FrSimData": ("nameSim", "positionSim"),
+}
 _FREQUENCY_SERIES = 2  # FrProcData's type
-_NUMBERS = {"INT_2S": "h", "INT_2U": "H", "INT_4S": "i", "INT_4U": "I", "INT_8S": "q", "INT_8U": "Q"}
-_NUMBERS |= {"REAL_4": "f", "REAL_8": "d", "CHAR": "b", "CHAR_U": "B"}
 _DTYPES = {0: "i1", 1: "i2", 2: "f8", 3: "f4", 4: "i4", 5: "i8", 6: "c8", 7: "c16"}  # by FrVect's type; 8 is text
 _DTYPES |= {9: "u2", 10: "u4", 11: "u8", 12: "u1"}
 _LONGEST_VECTOR = 1 << 30  # samples: 18 h at 16384 Hz, where the longest frames in use have 4096 s
-_LONGEST_FIELD = 1 << 16  # values, in any field but a vector's data
+_WRONG_SLOPES = ("H0:", "H1:", "L0:", "L1:")  # LIGO has not kept them up, and gwpy passes them over too
 
-Fields = dict[str, Any]
+Pointer = tuple[int, int]
+"""A structure's class and instance; the class is 0 for none."""
+
+
+@dataclass(frozen=True, slots=True)
+class Marks:
+    """Words that each cover an equal share of some samples. Any but 0 marks its share invalid."""
+
+    packed: gwf_codecs.Packed
+    dtype: np.dtype
+    count: int
+    covered: int
+    """The number of those samples."""
+    skipped: int = 0
+    """How many of them come before the vector's own."""
 
 
 @dataclass(frozen=True, slots=True)
 class Vector:
-    """One channel's samples in one frame."""
+    """One channel's samples in one frame, or a part of them if they are chained."""
 
     gps: float
     rate: float
@@ -39,126 +56,209 @@ class Vector:
     count: int
     dtype: np.dtype
     unit: str
+    """Of the samples as they are stored."""
     valid: bool
     packed: gwf_codecs.Packed
+    marks: tuple[Marks, ...] = ()
+    slope: float = 1.0
+    bias: float = 0.0
+    scaled_unit: str = ""
+    """An ADC's unit of slope × sample + bias."""
+    slope_holds: bool = True
+    """False at LIGO."""
 
 
 def samples(file: IO[bytes], vector: Vector) -> Iterator[np.ndarray]:
-    """A vector's samples, a piece at a time. Those that their digitiser marks invalid are NaN."""
+    """A vector's samples as they are stored, a piece at a time. Those that are marked invalid are NaN."""
+    marked = []
+    for marks in vector.marks:
+        words = np.concatenate(list(gwf_codecs.unpack(file, marks.packed, marks.dtype, marks.count)))
+        marked += [(marks, words != 0)] if words.any() else []
+    row = 0
     for piece in gwf_codecs.unpack(file, vector.packed, vector.dtype, vector.count):
+        for marks, invalid in marked:
+            rows = np.arange(len(piece)) + row + marks.skipped
+            piece = np.where(invalid[rows * marks.count // marks.covered], np.nan, piece)
+        row += len(piece)
         yield piece if vector.valid else np.full(len(piece), np.nan)
 
 
-class FrameFile:
-    """The channels of an open frame file. Damage raises ValueError, LookupError or struct.error."""
+@dataclass(frozen=True)
+class _Listing:
+    """The channels of one kind."""
+
+    rows: Mapping[str, int]
+    positions: np.ndarray
+    """Indexed [row, frame], and 0 where a frame lacks the channel."""
+
+
+@lru_cache(16)
+def _rows(names: tuple[str, ...]) -> dict[str, int]:
+    return {name: row for row, name in enumerate(names)}
+
+
+class FrameFile(Mapping[str, list[Vector]]):
+    """An open frame file: for each channel, its vectors in order of time. Only those that are asked for are parsed.
+
+    Damage raises ValueError, LookupError or struct.error.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
-        header = file.read(_HEADER_BYTES)
-        if len(header) < _HEADER_BYTES or not header.startswith(b"IGWD"):
-            raise ValueError("no header")
-        if header[5] not in _VERSIONS:
-            raise ValueError(f"or it has format version {header[5]}, where 6 to 8 are read")
-        self._file, self._version = file, header[5]
-        self._order = "<" if header[12:14] == b"\x34\x12" else ">"
-        self.name = ""
+        self._file, self._structures = file, Structures(file)
+        try:
+            self._frames, self._listings = self._from_contents()
+        except (ValueError, LookupError, TypeError, struct.error):  # the table is optional
+            self._frames, self._listings = self._from_walking()
+        self._heads = [self._at(position, "FrameH")[1] for position in self._frames]
+        self.name = self._heads[-1]["name"] if self._heads else ""
         """The name that the writer gave its frames."""
-        self.channels: dict[str, list[Vector]] = {}
-        """A vector for each frame that has the channel, in order of time."""
-        self._collect()
+        self.names = tuple(chain.from_iterable(listing.rows for listing in self._listings.values()))
+        self._parsed: dict[str, list[Vector]] = {}
 
-    def stream(self, vector: Vector) -> Iterator[np.ndarray]:
-        """Its samples in order, some at a time, in the channel's own units."""
-        return samples(self._file, vector)
+    @property
+    def channels(self) -> Mapping[str, list[Vector]]:
+        return self
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_rows(self.names))
+
+    def __len__(self) -> int:
+        return len(_rows(self.names))
+
+    def __contains__(self, name: object) -> bool:
+        return any(name in listing.rows for listing in self._listings.values())
+
+    def __getitem__(self, name: str) -> list[Vector]:
+        """Empty for a channel that holds text, or nothing."""
+        if name not in self:
+            raise KeyError(name)
+        if name not in self._parsed:
+            try:
+                self._parsed[name] = sorted(self._vectors(name), key=lambda vector: vector.gps)
+            except KeyError as error:  # `get` would take it for a channel that is not there
+                raise ValueError(f"{name} has no {error}") from None
+        return self._parsed[name]
 
     def read(self, vector: Vector) -> np.ndarray:
-        return np.concatenate([np.empty(0, vector.dtype), *self.stream(vector)])
+        return np.concatenate([np.empty(0, vector.dtype), *samples(self._file, vector)])
 
-    def _collect(self) -> None:
-        gps, channels, vectors = 0.0, [], {}
-        for kind, instance, fields in self._structures():
-            if kind == "FrameH":
-                self.name, gps = fields["name"], fields["GTimeS"] + fields["GTimeN"] * 1e-9
-            elif kind == "FrVect":
-                vectors[instance] = fields
-            elif kind in _CHANNELS:
-                channels.append(fields)
-            elif kind == "FrEndOfFrame":  # instances are numbered within their frame
-                for channel in channels:
-                    data_class, data_instance = channel["data"]
-                    if data_class and vectors[data_instance]["type"] in _DTYPES:
-                        vector = self._vector(gps, channel, vectors[data_instance])
-                        self.channels.setdefault(channel["name"], []).append(vector)
-                channels, vectors = [], {}
-        for own in self.channels.values():
-            own.sort(key=lambda vector: vector.gps)
+    def _from_contents(self) -> tuple[list[int], dict[str, _Listing]]:
+        structures = self._structures
+        end = structures.first_of("FrEndOfFile", structures.size)
+        if end.place.stop != structures.size or not (back := structures.fields(end)["seekTOC"]):
+            raise LookupError("no table of contents")
+        contents = structures.checked_fields(structures.first_of("FrTOC", structures.size - back), "positionSim")
+        structures.kinds |= dict(zip(contents["SHid"].tolist(), contents["SHname"], strict=True))
+        frames, listings = contents["positionH"].tolist(), {}
+        for kind, (names, positions) in _LISTED.items():
+            if contents[positions].any():
+                places = contents[positions].reshape(-1, len(frames))
+                structures.first_of(kind, int(places[places > 0].min()))
+                listings[kind] = _Listing(_rows(contents[names]), places)
+        if not listings:
+            raise LookupError("an empty table of contents")
+        return frames, listings
 
-    def _vector(self, gps: float, channel: Fields, data: Fields) -> Vector:
-        if data["nData"] > _LONGEST_VECTOR:
-            raise ValueError(f"{data['nData']} samples in a frame are an absurd size")
-        step, first = (data["dx"][0], data["startX"][0]) if data["nDim"] else (0, 0)
-        is_time = step > 0 and channel.get("type") != _FREQUENCY_SERIES
-        packed = gwf_codecs.Packed(data["data"], data["nBytes"], data["compress"], self._order, data["checksum"])
-        return Vector(
-            gps=gps + channel["timeOffset"] + first,
-            rate=1 / step if is_time else 0,
-            count=data["nData"],
-            dtype=np.dtype(_DTYPES[data["type"]]),
-            unit=data["unitY"],
-            valid=not channel.get("dataValid"),
-            packed=packed,
-        )
+    def _from_walking(self) -> tuple[list[int], dict[str, _Listing]]:
+        frames: list[int] = []
+        found: dict[str, dict[str, dict[int, int]]] = {}
+        for each in self._structures.walk():
+            if each.kind == "FrameH":
+                frames.append(each.place.start)
+            elif each.kind in _LISTED:
+                name = self._structures.checked_fields(each, "name")["name"]
+                found.setdefault(each.kind, {}).setdefault(name, {})[len(frames) - 1] = each.place.start
+        return frames, {
+            kind: _Listing(
+                _rows(tuple(own)), np.array([[at.get(n, 0) for n in range(len(frames))] for at in own.values()])
+            )
+            for kind, own in found.items()
+        }
 
-    def _structures(self) -> Iterator[tuple[str, int, Fields]]:
-        """Each structure's kind and instance number, with its fields if it is of a needed kind."""
-        kinds = {_DICTIONARY_HEAD: "FrSH", _DICTIONARY_ENTRY: "FrSE"}
-        layouts = {"FrSH": [("name", "STRING"), ("class", "INT_2U")], "FrSE": [("name", "STRING"), ("class", "STRING")]}
-        at, size, described = _HEADER_BYTES, os.fstat(self._file.fileno()).st_size, ""
-        while True:
-            self._file.seek(at)
-            length, *marks, instance = self._numbers("QBBI" if self._version >= 8 else "QHI")
-            if not self._file.tell() <= at + length <= size:
-                raise ValueError("it ends too soon")
-            kind, fields = kinds[marks[-1]], {}
-            if kind == "FrEndOfFile":
-                return
-            if kind in (*_NEEDED, "FrSH") or (kind == "FrSE" and described in _NEEDED):
-                fields = self._fields(layouts[kind], at + length)
-                fields["checksum"] = range(at, at + length) if self._version >= 8 and marks[0] else None
-                if kind != "FrVect":  # a vector is checked when it is read
-                    gwf_codecs.verify(self._file, fields["checksum"], self._order)
-            if kind == "FrSH":
-                described = kinds[fields["class"]] = fields["name"]
-                layouts[described] = []
-            elif kind == "FrSE" and fields:
-                layouts[described].append((fields["name"], fields["class"]))
-            else:
-                yield kind, instance, fields
-            at += length
+    def _at(self, position: int, kind: str) -> tuple[Structure, Fields]:
+        structure = next(self._structures.walk(position))
+        if structure.kind != kind:
+            raise ValueError(f"its table of contents puts {kind} where {structure.kind} is")
+        return structure, self._structures.checked_fields(structure)
 
-    def _fields(self, layout: list[tuple[str, str]], end: int) -> Fields:
-        """The fields that stand here. In place of a vector's data comes its position."""
-        fields: Fields = {}
-        for name, declared in layout:
-            kind, _, length = declared.rstrip("]").partition("[")
-            if not length:
-                fields[name] = self._value(kind)
-                continue
-            count = int(length) if length.isdigit() else fields[length]
-            if name == "data" and count <= end:
-                fields[name] = self._file.tell()
-                self._file.seek(count, os.SEEK_CUR)
-            elif count <= _LONGEST_FIELD:
-                fields[name] = [self._value(kind) for _ in range(count)]
-            else:
-                raise ValueError(f"{count} values in a field are an absurd size")
-        if self._file.tell() > end:
-            raise ValueError("a structure is longer than it says")
-        return fields
+    def _vectors(self, name: str) -> Iterator[Vector]:
+        for kind, listing in self._listings.items():
+            for frame, position in enumerate(listing.positions[listing.rows[name]] if name in listing.rows else ()):
+                if position:
+                    structure, channel = self._at(int(position), kind)
+                    if channel["name"] != name:
+                        raise ValueError(f"its table of contents puts {name} where {channel['name']} is")
+                    yield from self._in_frame(frame, structure, channel)
 
-    def _value(self, kind: str) -> Any:
-        if kind == "STRING":
-            return self._file.read(self._numbers("H")[0]).rstrip(b"\0").decode(errors="replace")
-        return self._numbers("HI") if kind.startswith("PTR_STRUCT") else self._numbers(_NUMBERS[kind])[0]
+    def _chain(self, frame: int, after: Structure, pointer: Pointer, other: Pointer) -> Iterator[Fields]:
+        """The vector that is pointed to, and those chained to it. Writers put them right after their channel.
 
-    def _numbers(self, codes: str) -> tuple[Any, ...]:
-        return struct.unpack(self._order + codes, self._file.read(struct.calcsize(self._order + codes)))
+        `other` is the channel's other chain.
+        """
+        seen = set()
+        while pointer[0]:
+            walks = (self._structures.walk(at) for at in (after.place.stop, self._frames[frame]))
+            near = chain.from_iterable(takewhile(lambda each: each.kind != "FrEndOfFrame", walk) for walk in walks)
+            found = next((each for each in near if (each.kind, each.instance) == ("FrVect", pointer[1])), None)
+            if found is None or pointer in seen:
+                raise ValueError("a vector is missing")
+            seen.add(pointer)
+            # It is checked when it is read.
+            fields = self._structures.fields(found) | {"checksum": found.place if found.has_checksum else None}
+            if max(fields["nData"], fields.get("nDataValid", 0)) > _LONGEST_VECTOR:
+                raise ValueError(f"{fields['nData']} samples in a frame are an absurd size")
+            yield fields
+            after, pointer = found, fields["next"]
+            if not pointer[0] and self._structures.version >= 9:  # frameCPP 3 writes a chain without its links
+                then = next(self._structures.walk(found.place.stop))
+                if then.kind == "FrVect" and not (other[0] and other[1] == then.instance):
+                    is_same = self._structures.fields(then, "name")["name"] == fields["name"]
+                    pointer = (1, then.instance) if is_same else pointer
+
+    def _packed(self, data: Fields, field: str = "data", scheme: str = "compress") -> gwf_codecs.Packed:
+        version, order = self._structures.version, self._structures.order
+        return gwf_codecs.Packed(data[field], data[scheme], version, order, data["checksum"])
+
+    def _in_frame(self, frame: int, structure: Structure, channel: Fields) -> Iterator[Vector]:
+        parts: list[tuple[float, float, Fields]] = []  # start, step and fields
+        chains = channel["data"], channel.get("aux", (0, 0))
+        for data in self._chain(frame, structure, *chains):
+            first, step = (float(data["startX"][0]), float(data["dx"][0])) if data["nDim"] else (0, 0)
+            # A chain may also carry other things, under other names.
+            is_own = not parts or data["name"] in ("", channel["name"], parts[0][2]["name"])
+            if not is_own and step == parts[-1][1]:
+                is_own = abs(first - parts[-1][0] - step * parts[-1][2]["nData"]) < GRID_TOLERANCE
+            if is_own and data["type"] in _DTYPES:
+                parts.append((first, step, data))
+        total, skipped = sum(data["nData"] for _, _, data in parts), 0
+        flags = [
+            aux
+            for aux in self._chain(frame, structure, *chains[::-1])
+            if aux["name"].lower().endswith("datavalid") and aux["type"] in _DTYPES and aux["nData"]
+        ]
+        slope, bias = channel.get("slope", 1.0), channel.get("bias", 0.0)
+        if not (slope and math.isfinite(slope + bias)):  # never set
+            slope, bias = 1.0, 0.0
+        head = self._heads[frame]
+        for first, step, data in parts:
+            marks = [
+                Marks(self._packed(aux), np.dtype(_DTYPES[aux["type"]]), aux["nData"], total, skipped) for aux in flags
+            ]
+            if data.get("nDataValid"):
+                packed = self._packed(data, "dataValid", "dataValidCompScheme")
+                marks.append(Marks(packed, np.dtype("u1"), data["nDataValid"], data["nData"]))
+            skipped += data["nData"]
+            yield Vector(
+                gps=head["GTimeS"] + head["GTimeN"] * 1e-9 + channel["timeOffset"] + first,
+                rate=1 / step if step > 0 and channel.get("type") != _FREQUENCY_SERIES else 0,
+                count=data["nData"],
+                dtype=np.dtype(_DTYPES[data["type"]]),
+                unit=data["unitY"],
+                valid=not channel.get("dataValid"),
+                packed=self._packed(data),
+                marks=tuple(marks),
+                slope=slope,
+                bias=bias,
+                scaled_unit=channel.get("units", ""),
+                slope_holds=not channel["name"].startswith(_WRONG_SLOPES),
+            )

@@ -1,27 +1,34 @@
 """The checksum and the compression schemes of frame files (LIGO-T970130), a piece at a time."""
 
 import struct
-import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
+from itertools import cycle, islice
 from typing import IO
 
 import numpy as np
+from fastcrc import crc32
+from isal import isal_zlib
 
 _PIECE = 1 << 20  # bytes
-_RAW, _GZIP, _DIFFERENCES_GZIP = 0, 1, 3
-_SUPPRESSED_WORD_BYTES = {5: 2, 8: 4, 10: 8}  # by scheme
-_LITTLE_ENDIAN = 0x100  # added to the scheme
-_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_VALUES_AT_ONCE = 1 << 16  # their bytes must fit in a piece
+# The schemes by their numbers, up to version 8 and from version 9, and the bit that marks little-endian words.
+_EARLIER = {0: "raw", 1: "gzip", 3: "differences gzip", 5: "suppressed 2", 8: "suppressed 4", 10: "suppressed 8"}, 0x100
+_LATER = {0: "raw", 1: "suppressed", 2: "gzip", 4: "differences gzip", 8: "zstd", 16: "differences zstd"}, 0x8000
+
+
+class FormatError(Exception):
+    """The file may be sound, but is of a kind that is not read. The message follows its name."""
 
 
 @dataclass(frozen=True, slots=True)
 class Packed:
     """Where a vector's bytes lie in its file, and how they were packed."""
 
-    position: int
-    size: int
+    place: range
     scheme: int
+    version: int
     byte_order: str
     checksum: range | None
     """The bytes of its structure, if they end in a checksum."""
@@ -34,24 +41,26 @@ def _pieces(file: IO[bytes], start: int, end: int) -> Iterator[bytes]:
 
 
 def verify(file: IO[bytes], structure: range | None, byte_order: str) -> None:
-    """Check the POSIX `cksum` that ends a structure. It is zlib's CRC with every bit mirrored."""
+    """Check the POSIX `cksum` that ends a structure."""
     if structure is None:
         return
-    crc, size = 0xFFFFFFFF, len(structure) - 4
+    crc, size = crc32.cksum(b""), len(structure) - 4
     for piece in _pieces(file, structure.start, structure.start + size):
-        crc = zlib.crc32(piece.translate(_MIRRORED), crc)
-    crc = zlib.crc32(size.to_bytes(8, "little").rstrip(b"\0").translate(_MIRRORED), crc)
-    if int(f"{crc:032b}"[::-1], 2) != struct.unpack(f"{byte_order}I", file.read(4))[0]:
+        crc = crc32.cksum(piece, crc)
+    crc = crc32.cksum(size.to_bytes(8, "little").rstrip(b"\0"), crc)
+    if crc != struct.unpack(f"{byte_order}I", file.read(4))[0]:
         raise ValueError("a checksum is wrong")
 
 
-def _inflated(pieces: Iterable[bytes]) -> Iterator[bytes]:
-    stream = zlib.decompressobj()
-    for piece in pieces:
-        while piece and not stream.eof:
-            yield stream.decompress(piece, 2 * _PIECE)
-            piece = stream.unconsumed_tail
-    yield stream.flush()
+def _from_gzip(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    stream = isal_zlib.decompressobj()
+    try:
+        for piece in pieces:
+            while not stream.eof and (expanded := stream.decompress(piece, 2 * _PIECE)):
+                yield expanded
+                piece = stream.unconsumed_tail
+    except isal_zlib.error as error:
+        raise ValueError(str(error)) from None
 
 
 def _words(pieces: Iterable[bytes], dtype: np.dtype) -> Iterator[np.ndarray]:
@@ -64,48 +73,86 @@ def _words(pieces: Iterable[bytes], dtype: np.dtype) -> Iterator[np.ndarray]:
         yield np.frombuffer(data, dtype, count).astype(dtype.newbyteorder("="), copy=False)
 
 
-def _bit_fields(data: bytes, starts: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """The numbers of `widths` bits that begin at the bits `starts`, lowest bit first."""
-    padded = data + bytes(16)
-    at_each_byte = np.ndarray(len(data) + 9, "<u8", padded, strides=(1,))
-    byte, shift = np.minimum(starts >> 3, len(data)), (starts & 7).astype(np.uint64)
-    numbers = at_each_byte[byte] >> shift
-    if widths.max() > 56:  # reaches into a ninth byte
-        numbers |= at_each_byte[byte + 8] << (64 - shift)
-    return numbers & ((np.uint64(1) << widths) - 1)
+@cache
+def _widths(width_bits: int) -> np.ndarray:
+    """By the number that is stored, which is one less. A block of zeros takes no bits."""
+    return np.array([0, *range(2, (1 << width_bits) + 1)], np.uint8)
+
+
+@cache
+def _hops(width_bits: int, block: int, phase: int) -> list[bytes]:
+    """For blocks of whole bytes, one after another from the bit `phase`: by its first 16 bits, the bytes to the next."""
+    phases = [(phase + n * width_bits) % 8 for n in range(8)]
+    widths = (_widths(width_bits)[np.arange(1 << 16) >> each & (1 << width_bits) - 1] for each in phases)
+    return [(own * (block // 8) + (each + width_bits) // 8).tobytes() for each, own in zip(phases, widths, strict=True)]
+
+
+def _block_starts(data: bytes, bit: int, count: int, width_bits: int, block: int) -> np.ndarray:
+    """The bits at which `count` blocks start, and then the next. Each width places the next block, so this is a loop."""
+    # The 16 bits from each byte on
+    heads = np.ndarray(len(data) - 1, "<u2", data, strides=(1,)).astype(np.uint16).data
+    if block in (8, 16):  # as frameCPP and FrameL write all but 16-bit words; three times as quick
+        byte, hops = bit >> 3, bytearray()
+        for table in islice(cycle(_hops(width_bits, block, bit & 7)), count):
+            hop = table[heads[byte]]
+            hops.append(hop)
+            byte += hop
+        phases = bit + width_bits * np.arange(count + 1) & 7
+        return 8 * np.cumsum(np.concatenate([[bit >> 3], np.frombuffer(hops, np.uint8)])) + phases
+    starts, steps = [bit], [width_bits + width * block for width in _widths(width_bits).tolist()]
+    mask = len(steps) - 1
+    for _ in range(count):
+        bit += steps[heads[bit >> 3] >> (bit & 7) & mask]
+        starts.append(bit)
+    return np.array(starts)
+
+
+def _differences(data: bytes, starts: np.ndarray, width_bits: int, block: int) -> np.ndarray:
+    """What the blocks between those `starts` hold, lowest bit first. Indexed [block, value]."""
+    widths = (np.diff(starts) - width_bits) // block
+    places = np.arange(block)[:, np.newaxis] * widths  # with the long axis last, for NumPy's sake
+    places += starts[:-1] + width_bits
+    byte, shift = places >> 3, np.bitwise_and(places, 7, out=places).view(np.uint64)
+    at_each_byte = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
+    numbers = at_each_byte[byte]
+    numbers >>= shift
+    if len(wide := np.flatnonzero(widths > 57)):  # these may reach into a ninth byte
+        numbers[:, wide] |= at_each_byte[byte[:, wide] + 8] << (64 - shift[:, wide])
+    masks = (np.uint64(1) << widths.view(np.uint64)) - 1
+    numbers &= masks
+    numbers -= masks >> 1
+    return numbers.T
 
 
 def _unsuppressed(words: Iterable[np.ndarray], word_bytes: int, count: int) -> Iterator[np.ndarray]:
     """Zero suppression: a 16-bit block size, then for each block a width, and its differences in that many bits."""
-    pieces = (piece.astype(f"<u{word_bytes}").tobytes() for piece in words)
-    data, bit = next(pieces, b""), 16
-    block = int.from_bytes(data[:2], "little")
+    pieces = (piece.astype(f"<u{word_bytes}", copy=False).tobytes() for piece in words)
+    held, bit = next(pieces, b""), 16
+    block = int.from_bytes(held[:2], "little")
     if not block:
         raise ValueError("zero suppression with no block size")
     width_bits = word_bytes.bit_length() + 2
-    mask, at_once = (1 << width_bits) - 1, max(1, _PIECE // 16 // block)
     while count > 0:
-        if len(data) - (bit >> 3) < 2 * _PIECE:  # more than `at_once` blocks can take
-            data, bit = data[bit >> 3 :] + next(pieces, b""), bit & 7
-        starts, widths, padded = [], [], data + b"\0"
-        for _ in range(min(at_once, -(-count // block))):
-            width = (padded[bit >> 3] | padded[(bit >> 3) + 1] << 8) >> (bit & 7) & mask
-            width += width > 0  # stored less one, and a block of zeros takes no bits
-            starts.append(bit + width_bits)
-            widths.append(width)
-            bit += width_bits + width * block
-        each = np.repeat(np.array(widths, np.uint64), block)[:count]
-        places = (np.array(starts)[:, np.newaxis] + np.outer(widths, np.arange(block))).ravel()[:count]
-        bias = ((np.uint64(1) << each) - 1) >> 1
-        yield (_bit_fields(data, places, each) - bias).astype(f"u{word_bytes}")
-        count -= len(each)
+        blocks = min(max(1, _VALUES_AT_ONCE // block), -(-count // block))
+        most = blocks * (block * word_bytes + 1) + 18  # bytes that they can reach
+        if len(held) - (bit >> 3) < most and (piece := next(pieces, None)):
+            held, bit = held[bit >> 3 :] + piece, bit & 7
+        data = held[bit >> 3 : (bit >> 3) + most].ljust(most, b"\0")
+        starts = _block_starts(data, bit & 7, blocks, width_bits, block)
+        bit += int(starts[-1]) - (bit & 7)
+        # The last block may be cut short.
+        if count > blocks * block and bit > 8 * len(held):
+            return
+        yield _differences(data, starts, width_bits, block).astype(f"u{word_bytes}", order="C").ravel()[:count]
+        count -= blocks * block
 
 
 def _summed(differences: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     last: np.ndarray | int = 0
     for piece in differences:
         if len(piece):
-            summed = np.cumsum(piece, dtype=piece.dtype) + last
+            summed = np.cumsum(piece, dtype=piece.dtype)
+            summed += last
             last = summed[-1:]
             yield summed
 
@@ -113,19 +160,20 @@ def _summed(differences: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
 def unpack(file: IO[bytes], packed: Packed, dtype: np.dtype, count: int) -> Iterator[np.ndarray]:
     """A vector's `count` values. Its checksum comes first, so that nothing damaged is passed on."""
     verify(file, packed.checksum, packed.byte_order)
-    pieces = _pieces(file, packed.position, packed.position + packed.size)
-    scheme, order = packed.scheme & ~_LITTLE_ENDIAN, "<" if packed.scheme & _LITTLE_ENDIAN else ">"
-    if scheme == _RAW:
-        values = _words(pieces, np.dtype(packed.byte_order + dtype.str[1:]))
-    elif scheme == _GZIP:
-        values = _words(_inflated(pieces), np.dtype(order + dtype.str[1:]))
-    elif scheme == _DIFFERENCES_GZIP and dtype.kind in "iuf":
-        values = _summed(_words(_inflated(pieces), np.dtype(f"{order}u{dtype.itemsize}")))
-    elif _SUPPRESSED_WORD_BYTES.get(scheme) == dtype.itemsize and dtype.kind in "iuf":
-        words = _words(pieces, np.dtype(f"{order}u{dtype.itemsize}"))
-        values = _summed(_unsuppressed(words, dtype.itemsize, count))
+    schemes, little_endian = _LATER if packed.version >= 9 else _EARLIER
+    scheme, order = schemes.get(packed.scheme & ~little_endian, ""), "<" if packed.scheme & little_endian else ">"
+    pieces, unsigned = _pieces(file, packed.place.start, packed.place.stop), f"{order}u{dtype.itemsize}"
+    if scheme.endswith("zstd"):
+        raise FormatError("is compressed with Zstandard, which is not read; write it with gzip or zero suppression")
+    pieces = _from_gzip(pieces) if scheme.endswith("gzip") else pieces
+    if scheme in ("raw", "gzip"):
+        values = _words(pieces, np.dtype((packed.byte_order if scheme == "raw" else order) + dtype.str[1:]))
+    elif scheme.startswith("differences") and dtype.kind in "iuf":
+        values = _summed(_words(pieces, np.dtype(unsigned)))
+    elif scheme in ("suppressed", f"suppressed {dtype.itemsize}") and dtype.kind in "iuf":
+        values = _summed(_unsuppressed(_words(pieces, np.dtype(unsigned)), dtype.itemsize, count))
     else:
-        raise ValueError(f"unknown compression {scheme} of {dtype}")
+        raise ValueError(f"unknown compression {packed.scheme} of {dtype}")
     for piece in values:
         if len(piece) > count:
             raise ValueError("a vector is longer than it says")
