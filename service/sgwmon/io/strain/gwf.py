@@ -204,7 +204,8 @@ class FrameFile(Mapping[str, list[Vector]]):
                 raise ValueError("a vector is missing")
             seen.add(pointer)
             # It is checked when it is read.
-            fields = self._structures.fields(found) | {"checksum": found.place if found.has_checksum else None}
+            fields = self._structures.fields(found)
+            fields["checksum"] = found.place if found.has_checksum else None
             if max(fields["nData"], fields.get("nDataValid", 0)) > _LONGEST_VECTOR:
                 raise ValueError(f"{fields['nData']} samples in a frame are an absurd size")
             yield fields

@@ -59,7 +59,7 @@ def _from_gzip(pieces: Iterable[bytes]) -> Iterator[bytes]:
             while not stream.eof and (expanded := stream.decompress(piece, 2 * _PIECE)):
                 yield expanded
                 piece = stream.unconsumed_tail
-    except isal_zlib.error as error:
+    except isal_zlib.IsalError as error:
         raise ValueError(str(error)) from None
 
 
@@ -81,14 +81,14 @@ def _widths(width_bits: int) -> np.ndarray:
 
 @cache
 def _hops(width_bits: int, block: int, phase: int) -> list[bytes]:
-    """For blocks of whole bytes, one after another from the bit `phase`: by its first 16 bits, the bytes to the next."""
+    """For each of eight blocks in a row, from the bit `phase` on: by its first 16 bits, the bytes to the next."""
     phases = [(phase + n * width_bits) % 8 for n in range(8)]
     widths = (_widths(width_bits)[np.arange(1 << 16) >> each & (1 << width_bits) - 1] for each in phases)
     return [(own * (block // 8) + (each + width_bits) // 8).tobytes() for each, own in zip(phases, widths, strict=True)]
 
 
 def _block_starts(data: bytes, bit: int, count: int, width_bits: int, block: int) -> np.ndarray:
-    """The bits at which `count` blocks start, and then the next. Each width places the next block, so this is a loop."""
+    """The bits at which `count` blocks start, and the next. Each width places the next block, hence the loop."""
     # The 16 bits from each byte on
     heads = np.ndarray(len(data) - 1, "<u2", data, strides=(1,)).astype(np.uint16).data
     if block in (8, 16):  # as frameCPP and FrameL write all but 16-bit words; three times as quick
