@@ -46,6 +46,8 @@ class LikePycbc(SimpleNamespace):
 
 
 OFFSETS = np.arange(len(FIRST)) / 2048
+UTC_INDEX = pd.Timestamp(Time(GPS + 7.5, format="gps").utc.iso, tz="UTC") + pd.to_timedelta(OFFSETS, "s")
+LEAP_INDEX = pd.Timestamp("2016-12-31T23:59:50") + pd.to_timedelta(OFFSETS, "s")
 
 
 @pytest.mark.parametrize(
@@ -60,6 +62,10 @@ OFFSETS = np.arange(len(FIRST)) / 2048
         (TimeSeries(FIRST, times=GPS + 7.5 + OFFSETS, channel="H1:X"), None, 0),
         (pd.Series(FIRST, GPS + 7.5 + OFFSETS), 2048, 0),
         (pd.Series(FIRST, OFFSETS), None, GPS + 7.5),
+        (pd.Series(FIRST, UTC_INDEX), 2048, 0),
+        (pd.Series(FIRST, UTC_INDEX.tz_convert("US/Pacific").as_unit("us")), None, 5),
+        (pd.Series(FIRST, UTC_INDEX.tz_localize(None)), None, 0),
+        (pd.Series(FIRST, pd.to_timedelta(OFFSETS, "s")), None, GPS + 7.5),
         (pd.Series(FIRST), 2048, lal.LIGOTimeGPS(GPS + 7.5)),
         (FIRST * units.one, 2.048 * units.kHz, (GPS + 7.5) * units.s),
         (list(FIRST), 2048 / units.s, Time(GPS + 7.5, format="gps")),
@@ -70,6 +76,11 @@ def test_a_series_keeps_its_start_and_rate(strain, rate, gps):
     blocks = list(series_of("H1", strain, rate, gps).blocks(0, 2**60))
     assert (blocks[0].time_ns, blocks[0].rate) == (GPS * 10**9 + 7_500_000_000, 2048)
     assert np.array_equal(np.concatenate([block.samples for block in blocks]), FIRST)
+
+
+def test_rows_that_pandas_dropped_leave_a_hole():
+    series = series_of("H1", pd.Series(FIRST).drop(range(1024, 3072)), 1024, GPS)
+    assert [(run.gps, run.count) for run in series.timing.runs] == [(GPS, 1024), (GPS + 3, len(FIRST) - 3072)]
 
 
 def test_masked_samples_are_gaps():
@@ -88,6 +99,8 @@ def test_masked_samples_are_gaps():
         ({"H1": TimeSeries(FIRST, dt=1 / 1024).asd(1), "L1": SECOND}, {}, "H1 holds .*frequency series"),
         ({"H1": lal.CreateREAL8FrequencySeries("a", 0, 0, 1, lal.StrainUnit, 9), "L1": SECOND}, {}, "frequency series"),
         ({"H1": FIRST, "L1": SECOND}, {"sample_rate": 1024 * units.m}, "not convertible"),
+        ({"H1": FIRST, "L1": pd.Series(FIRST, LEAP_INDEX)}, {}, "spans a leap second"),
+        ({"H1": FIRST, "L1": pd.Series(FIRST, LEAP_INDEX.astype("int64"))}, {}, "neither times nor"),
         ({"H1": FIRST, "L1": SECOND[:5000]}, {}, "too short"),
         ({"H1": FIRST, "L1": SECOND.reshape(2, -1)}, {}, "one-dimensional"),
         ({"H1": FIRST, "L1": SECOND}, {"sample_rate": None}, "sample_rate must be given"),

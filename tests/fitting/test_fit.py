@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import sgwmon
 from sgwmon.fitting.likelihood import Group, cumulative_sensitivity, power_law_integrated
 from sgwmon.fitting.posterior import joint_posterior
 from sgwmon.fitting.spectrum import Origin, Spectrum
+from sgwmon.physics.detectors import overlap
 
 FREQUENCY = np.arange(20, 400, 2.0)
 SIGMA = 1e-7 * (FREQUENCY / 25) ** 1.5 * (1 + (25 / FREQUENCY) ** 8)
@@ -158,3 +159,84 @@ def test_every_power_law_of_that_snr_touches_the_sensitivity_curve():
         assert np.max(2 * error(alpha) * (FREQUENCY / 25) ** alpha / curve) == pytest.approx(1, abs=0.01)
     below = sgwmon.fit([each[:20] for each in exact(0)], alpha=3).estimate(3)
     assert cumulative_sensitivity(spectrum, 3)[19] == pytest.approx((error(3) / below.sigma) ** 2)
+
+
+@pytest.mark.parametrize("polarization", ["vector", "scalar"])
+def test_other_polarizations_of_the_o3_spectrum(data, polarization):
+    frequency, omega, sigma = spectrum = np.loadtxt(data / "reference" / "C_O3_HL.dat")[:9000].T
+    found = sgwmon.fit(spectrum, alpha=2 / 3, polarization=polarization, input_baseline="HL").estimate(2 / 3)
+    tensor, other = (overlap("H1", "L1", frequency, each) for each in ("tensor", polarization))
+    shape = other / tensor * (frequency / 25) ** (2 / 3)
+    mean, weight = np.average(omega / shape, weights=(shape / sigma) ** 2, returned=True)
+    assert (found.omega / mean, found.sigma * weight**0.5) == pytest.approx((1, 1))
+    # Our tensor overlap has the zero that the spectrum was made with: the bins beside it weigh what others do.
+    near = np.abs(shape / sigma)[np.abs(frequency - 64.36) < 0.1]
+    assert near.max() < 2 * near.min()
+
+
+def test_another_polarization_needs_a_baseline_and_is_not_led_by_a_pole():
+    with pytest.raises(sgwmon.SgwmonError, match="--input-baseline"):
+        sgwmon.fit(exact(0), polarization="vector")
+    zero = optimize.brentq(lambda at: overlap("H1", "L1", np.array([at]))[0], 60, 70)
+    frequency = FREQUENCY + zero % 2 + 1e-6
+    sigma = 1e-7 / np.abs(overlap("H1", "L1", frequency)).clip(1e-5)
+    found = sgwmon.fit((frequency, 0 * sigma, sigma), polarization="vector", input_baseline="H1L1").estimate()
+    assert found.sigma * np.linalg.norm(overlap("H1", "L1", frequency, "vector")) / 1e-7 == pytest.approx(1, abs=0.1)
+
+
+def plain_log_ratios(spectrum, shapes, log_omega, width=0):
+    """Indexed [shape, Ω], with the calibration added up on a grid."""
+    _, values, sigma = spectrum
+    signal, weight = (each[:, np.newaxis] for each in (shapes @ (values / sigma**2), shapes**2 @ sigma**-2))
+    steps = np.linspace(-5, 5, 41) if width else np.zeros(1)
+    amplitudes = np.exp(log_omega) * (1 + width * steps)[:, np.newaxis, np.newaxis]
+    priors = special.log_softmax(-(steps**2) / 2)[:, np.newaxis, np.newaxis]
+    return special.logsumexp(signal * amplitudes - weight * amplitudes**2 / 2 + priors, axis=0)
+
+
+def middles(low, high, count):
+    return low + (np.arange(count) + 0.5) * (high - low) / count
+
+
+@pytest.mark.parametrize(
+    ("snr", "width", "highest"), [(0, 0, 1e-5), (-6, 0, 1e-5), (4, 0.148, 1e-5), (25, 0, 1e-5), (8, 0, 1e-7)]
+)
+def test_the_bayes_factor_matches_direct_integration(snr, width, highest):
+    spectrum = drawn(5, snr * error(1), 1)
+    fit = sgwmon.fit(spectrum, alpha=1, calibration=width, highest_omega=highest)
+    alpha, log_omega = (
+        middles(-15, 15, 105 if width else 1005),
+        middles(np.log(1e-13), np.log(highest), 200 if width else 1500),
+    )
+    ratios = plain_log_ratios(spectrum, (FREQUENCY / 25) ** np.c_[[1, *alpha]], log_omega, width)
+    by_alpha = special.logsumexp(ratios, axis=1) - np.log(len(log_omega))
+    assert fit.estimate(1).log_bayes_factor == pytest.approx(by_alpha[0], abs=0.02)
+    direct = special.logsumexp(by_alpha[1:] + special.log_softmax(stats.norm.logpdf(alpha, 0, 3.5)))
+    assert fit.log_bayes_factor == pytest.approx(direct, abs=0.02)
+
+
+def broken_law(at, below, above):
+    return (FREQUENCY / at) ** np.where(at > FREQUENCY, below, above)
+
+
+@pytest.mark.parametrize(("omega", "width"), [(2e-6, 0), (2e-6, 0.148), (1e-3, 0)])
+def test_an_injected_broken_power_law_comes_back(omega, width):
+    values = np.random.default_rng(6).normal(omega * broken_law(61, 2, -1.5), SIGMA)
+    fit = sgwmon.fit((FREQUENCY, values, SIGMA), broken=True, calibration=width)
+    found = fit.broken.omega_90, fit.broken.break_frequency_90, fit.broken.alpha_1_90, fit.broken.alpha_2_90
+    for interval, truth in zip(found, (omega, 61, 2, -1.5), strict=True):
+        assert abs(interval.median - truth) < interval.high - interval.low < abs(truth)  # 3.3σ
+    assert fit.broken.log_bayes_factor > fit.log_bayes_factor + 10
+
+
+def test_the_broken_bayes_factor_matches_a_plain_grid():
+    spectrum = FREQUENCY, np.random.default_rng(7).normal(2e-7 * broken_law(50, 2, -1), SIGMA), SIGMA
+    alpha, log_omega = middles(-14, 14, 36), middles(np.log(1e-13), np.log(1e-5), 120)
+    below, above = (each.reshape(-1, 1) for each in np.meshgrid(alpha, alpha))
+    prior = special.log_softmax(-(below**2 + above**2) / 2 / 3.5**2)
+    parts = [
+        special.logsumexp(plain_log_ratios(spectrum, broken_law(at, below, above), log_omega) + prior)
+        for at in np.exp(middles(np.log(20), np.log(398), 30))
+    ]
+    found = sgwmon.fit(spectrum, broken=True).broken.log_bayes_factor
+    assert found == pytest.approx(special.logsumexp(parts) - np.log(30 * 120), abs=0.02)

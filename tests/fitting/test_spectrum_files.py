@@ -5,7 +5,10 @@ import pickle
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
+from astropy import units
+from astropy.table import Table
 
 import sgwmon
 from sgwmon.cli.main import main
@@ -183,3 +186,121 @@ def test_so_it_does_for_a_model_and_a_coupling(tmp_path):
     (tmp_path / "a.csv").write_text("value,Frequency (Hz)\n1e-22,10\n1e-24,100\n")
     for table in (text_spectra.read_model(tmp_path / "a.csv"), read_coupling(tmp_path / "a.csv")):
         assert table.at(np.array([10**1.5])) * 1e23 == pytest.approx(1)
+
+
+COARSE, ERROR = FREQUENCY[::32], SIGMA[::32]
+VALUES, GOOD = values()[::32], COARSE != 30
+LOUD = np.where(GOOD, VALUES, 1e-3)
+FRAME = pd.DataFrame({"frequency": COARSE, "omega": np.where(GOOD, VALUES, np.nan), "sigma": ERROR})
+SHAPE = (COARSE / 25) ** 0.667
+
+
+def table(header, *columns):
+    return "\n".join([header, *(" ".join(map(str, row)) for row in np.transpose(columns)[GOOD])])
+
+
+class OmegaSpectrum(np.ndarray):
+    alpha, fref, h0 = 0.667, 25, 0.6766
+
+
+SAME_SPECTRUM = {
+    "index": FRAME.to_csv(),
+    "index twice": FRAME.reset_index().to_csv(sep=";", decimal=","),
+    "no names": pd.DataFrame(FRAME.to_numpy()).to_csv(),
+    "printed": FRAME.to_string(float_format=str),
+    "more columns": FRAME.assign(snr=3.5, n_segments=7, remark="a, b").iloc[:, ::-1].to_csv(sep="\t"),
+    "frequency as index": FRAME.set_index("frequency").rename_axis(None).to_csv(),
+    "complex": FRAME.assign(omega=FRAME.omega + 1e-5j).to_csv(index=False),
+    "kept": FRAME.assign(omega=LOUD, frequency_mask=GOOD).to_csv(),
+    "notched": FRAME.assign(omega=LOUD, notched=1 - GOOD).to_csv(),
+    "variance": table("# frequency omega variance", COARSE, VALUES, ERROR**2),
+    "variance in words": table("frequency in Hz  point estimate  its variance", COARSE, VALUES, ERROR**2),
+    "σ²": table("f σ² Ω", COARSE, ERROR**2, VALUES),
+    "weight": table("f Y 1/sigma^2", COARSE, VALUES, ERROR**-2),
+    "h²": table("# H0 = 70\n# f h^2*Omega h^2*sigma", COARSE, VALUES * 0.49, ERROR * 0.49),
+    "h² once": table("h = .7\nf Omega h² error", COARSE, VALUES * 0.49, ERROR * 0.49),
+    "h² unstated": table("f Omega_h2 sigma_h2", COARSE, VALUES * 0.679**2, ERROR * 0.679**2),
+    "units": table("f [kHz] Omega [1e-8] sigma [10^-7]", COARSE / 1000, VALUES * 1e8, ERROR * 1e7),
+    "a line of units": table("f Omega sigma\nmHz - -", COARSE * 1000, VALUES, ERROR),
+    "log f": table("log10(f) Omega sigma", np.log10(COARSE), VALUES, ERROR),
+    **{
+        words: table(f"# {words}", COARSE, VALUES / SHAPE, ERROR / SHAPE)
+        for words in ("alpha = .667, fref = 25Hz", "α=+0,667; f_ref: 0.025 kHz", '{"alpha": 6.67E-1}')
+    },
+}
+IN_MEMORY = {
+    "masked": (COARSE, np.ma.array(LOUD, mask=~GOOD), ERROR),
+    "masked rows": np.ma.array(np.c_[COARSE, LOUD, ERROR], mask=np.outer(~GOOD, [1, 0, 0])),
+    "DataFrame": FRAME.iloc[::-1, ::-1],
+    "indexed": FRAME.assign(sigma=ERROR**2).rename(columns={"sigma": "var"}).set_index("frequency"),
+    "series": (FRAME.frequency, FRAME.omega, (FRAME.sigma**2).rename("variance")),
+    "records": FRAME.to_records(),
+    "dict": {"sigma": ERROR, "f": COARSE, "omega": np.ma.array(LOUD, mask=~GOOD)},
+    "astropy": Table({"f": COARSE / 1000 * units.kHz, "Y": np.ma.array(LOUD, mask=~GOOD), "sigma": ERROR}),
+    "quantity": (COARSE / 1000 * units.kHz, FRAME.omega.to_numpy(), ERROR),
+    "pygwb": (COARSE, (FRAME.omega.to_numpy() / SHAPE).view(OmegaSpectrum), ERROR / SHAPE),
+}
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """The spectra that reach the fit."""
+    monkeypatch.setattr("sgwmon.api.fitting.fit_spectra", lambda spectra, choices: (*spectra, choices.model))
+    return sgwmon.fit
+
+
+@pytest.mark.parametrize("form", [*SAME_SPECTRUM, *IN_MEMORY])
+def test_what_a_table_says_of_itself_is_honoured(tmp_path, fitted, form):
+    (tmp_path / "a").write_text(SAME_SPECTRUM.get(form, ""))
+    found, _ = fitted(IN_MEMORY.get(form, tmp_path / "a"))
+    ratios = np.array([found.frequency, found.omega, found.sigma]) / np.array([COARSE, VALUES, ERROR])[:, GOOD]
+    assert ratios == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [
+        ("f omega snr", "expected three numbers"),
+        ("f omega 2sigma", "not one standard deviation"),
+        ("f,omega,relative error", "not one standard deviation"),
+        ("f,omega [1e-8],sigma", "only one of"),
+        ("f,omega_HL,omega_HV", "could be the omega"),
+        ("f,omega,sigma,mask", "name the column kept or notched"),
+        ("log(f),omega,sigma", "either base"),
+        ("# alpha = 0.66.7", "states alpha = 0.66.7"),
+        ("# alpha = 3\n# alpha = 0", "has stated 3 before"),
+        ("# polarization: vector", "is for the vector"),
+    ],
+)
+def test_what_is_not_plain_is_refused(tmp_path, header, words):
+    mark = "," if "," in header else " "
+    row = [1e-7, 2e-7, 1][: 2 + ("mask" in header)]
+    (tmp_path / "a").write_text("\n".join([header, *(mark.join(map(str, [f, *row])) for f in (20, 30))]))
+    with pytest.raises(sgwmon.SgwmonError, match=words):
+        sgwmon.fit(tmp_path / "a")
+
+
+def test_what_is_not_followed_is_said(tmp_path, fitted):
+    (tmp_path / "a").write_text(
+        table("# All values are times h^2.\n# Column 3 is the variance.", COARSE, VALUES, ERROR)
+    )
+    assert sum("NOT applied" in note for note in fitted(tmp_path / "a")[0].origin.notes) == 2
+    with pytest.raises(sgwmon.SgwmonError, match="different indexes"):
+        fitted((FRAME.frequency, FRAME.omega[::-1], FRAME.sigma))
+    with pytest.raises(sgwmon.SgwmonError, match="expected three numbers"):
+        fitted(FRAME[["omega", "sigma"]])
+
+
+def test_input_alpha_makes_a_rounded_name_exact(tmp_path, fitted):
+    path = pygwb_file(tmp_path / "point_estimate_sigma_spectra_alpha_1.2_fref_25_a.npz", alpha=1.25)
+    assert fitted(path, input_alpha=1.25)[0].sigma / SIGMA[KEPT] == pytest.approx(1)
+    assert "give --input-alpha" in fitted(path)[0].origin.notes[0]
+    assert "--input-alpha 3.0 is not used" in fitted(path, input_alpha=3)[0].origin.notes[0]
+
+
+def test_models_from_pandas_with_masks_and_in_h_squared(tmp_path):
+    model = pd.DataFrame({"f": [10.0, 30, 100], "sigma": 1.0, "Omega h^2": [0.49e-7, np.nan, 0.49e-7]})
+    model.to_csv(tmp_path / "a.csv")
+    for source in (tmp_path / "a.csv", model, (model.f.to_numpy(), np.ma.array([1e-7, 1, 1e-7], mask=[0, 1, 0]))):
+        fit = sgwmon.fit(FRAME, model=source, hubble=70, alpha=0)
+        assert fit.model.scale == pytest.approx(fit.estimate().omega / 1e-7)

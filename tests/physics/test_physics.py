@@ -27,17 +27,20 @@ def test_overlap_equals_its_defining_integral_over_the_sky(baseline):
     polar, azimuth = np.meshgrid(np.arccos(cosine), np.linspace(0, 2 * np.pi, 160, endpoint=False))
     south = np.stack([np.cos(polar) * np.cos(azimuth), np.cos(polar) * np.sin(azimuth), -np.sin(polar)], axis=-1)
     east = np.stack([-np.sin(azimuth), np.cos(azimuth), 0 * azimuth], axis=-1)
-    patterns, vertices = [], []
+    ahead, patterns, vertices = np.cross(south, east), [], []
     for name in names.pair(baseline):
-        vertex, x_arm, y_arm = detectors._SITES[name]
-        # The plus and the cross response, as one complex number.
-        patterns.append((((south + 1j * east) @ x_arm) ** 2 - ((south + 1j * east) @ y_arm) ** 2) / 2)
+        vertex, *arms = detectors._SITES[name]
+        # The two responses of a kind, as one complex number. Breathing and longitudinal waves look alike.
+        (x, x_along), (y, y_along) = (((south + 1j * east) @ arm, ahead @ arm) for arm in arms)
+        patterns.append([(x**2 - y**2) / 2, x * x_along - y * y_along, (x_along**2 - y_along**2) / 2])
         vertices.append(np.array(vertex))
-    delay = np.cross(south, east) @ (vertices[0] - vertices[1]) / 299_792_458
-    for frequency in (1.0, 25.0, 200.0):
-        sky = (patterns[0] * patterns[1].conj()).real * np.cos(2 * np.pi * frequency * delay)
-        expected = 5 / 4 * np.mean(sky @ weights)
-        assert overlap(*names.pair(baseline), np.array([frequency])) == pytest.approx(expected, abs=1e-6)
+    delay = ahead @ (vertices[0] - vertices[1]) / 299_792_458
+    for polarization, first, second in zip(("tensor", "vector", "scalar"), *patterns, strict=True):
+        for frequency in (1.0, 25.0, 200.0):
+            expected = 5 / 4 * np.mean((first * second.conj()).real * np.cos(2 * np.pi * frequency * delay) @ weights)
+            expected *= 2 if polarization == "scalar" else 1
+            found = overlap(*names.pair(baseline), np.array([frequency]), polarization)
+            assert found == pytest.approx(expected, abs=1e-6)
 
 
 def test_feldman_cousins_limits_match_their_table():

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 import sgwmon
 from benchmarks.harness import simulate
 from sgwmon.cli.main import main
+from sgwmon.physics.detectors import overlap
 from sgwmon.publishing.export import export, spectra
 from sgwmon.simulation.scenario import Scenario, SharedNoise
 from tests.publishing.conftest import MINUTES, OMEGA, START, TEETH, get
@@ -115,6 +117,7 @@ def test_notches_are_the_mask_and_repair_a_suspect_fit(combed, tmp_path):
     assert abs(repaired.estimate().omega - OMEGA) < 3 * repaired.estimate().sigma
     frequency, kept = file["frequencies"], file["frequency_mask"]
     from_tooth = np.abs(frequency % 1 - 0.5)
+    assert np.all(file["point_estimate_spectrum"].real != 0)  # or pygwb_pe fails
     assert not kept[(from_tooth <= 0.02) & (frequency < 100)].any()
     assert kept[(from_tooth > 0.06) & (frequency > 20.1) & (frequency < 55)].all()
     assert record(file)["settings"]["notches"][0] == {"f_low": 20.48, "f_high": 20.52, "reason": "a test"}
@@ -169,6 +172,7 @@ def test_every_baseline_and_their_combination(network):
         ("spectrum.npz", {"end": 5}, "no live time"),
         ("fit", {"start": START + 60, "end": START + 120}, "left out for lack of sums by frequency"),
         ("fit", {"alpha": "nan"}, "alpha"),
+        ("fit", {"polarization": "plus"}, "tensor, vector, scalar"),
         ("fit", {"calibration": [0.1, 0.1]}, "one for each"),
         ("report", {"calibration": 15}, "from 0 to 0.5"),
         ("report", {"baseline": "H1K1"}, "choose from"),
@@ -199,3 +203,32 @@ def test_analyze_chooses_the_baseline_and_refuses_before_the_work(tmp_path, caps
     assert main([*words, str(tmp_path / "b"), "--baseline", "H1K1"]) == 2
     assert main([*words, str(tmp_path / "none" / "c")]) == 1
     assert "needs a file name in a writable folder" in capsys.readouterr().err
+
+
+def test_a_vector_background_comes_back_where_the_tensor_overlap_changes_sign(monkeypatch, tmp_path):
+    monkeypatch.setattr("sgwmon.simulation.simulator.overlap", partial(overlap, polarization="vector"))
+    snapshot = simulate(Scenario(seed=5, omega=1.5e-6, alpha=3), 8).snapshot
+    exported = export(snapshot.spans(["H1L1"]), "rank", {})
+    (tmp_path / "a.npz").write_bytes(exported.as_npz())
+    found = sgwmon.fit(tmp_path / "a.npz", alpha=3, polarization="vector").estimate(3)
+    assert abs(found.omega - 1.5e-6) < 3 * found.sigma < 0.3 * found.omega
+    vector = exported.spectrum.for_polarization("vector")
+    for low, high in ((20, 56), (56, 64), (64, 72), (72, 120), (120, 448)):
+        own = (low < vector.frequency) & (vector.frequency < high)
+        shape = (vector.frequency[own] / 25) ** 3
+        omega, weight = np.average(vector.omega[own] / shape, weights=(shape / vector.sigma[own]) ** 2, returned=True)
+        assert abs(omega - 1.5e-6) < 3.5 * weight**-0.5
+
+
+def test_the_route_fits_other_polarizations_and_a_broken_power_law(network, tmp_path):
+    (tmp_path / "a.npz").write_bytes(network.get("/api/v1/spectrum.npz", params={"baseline": "H1V1"}).content)
+    route = get(network, "fit", baseline="H1V1", polarization="scalar", broken="true")
+    of_file = sgwmon.fit(tmp_path / "a.npz", polarization="scalar")
+    assert (route["polarization"], route["log_bayes_factor"]) == ("scalar", pytest.approx(of_file.log_bayes_factor))
+    assert route["estimates"][0]["sigma"] / of_file.estimate().sigma == pytest.approx(1)
+    assert 20 < route["broken"]["break_frequency_90"]["median"] < 448
+    np.savez(
+        tmp_path / "old.npz", **{key: each for key, each in np.load(tmp_path / "a.npz").items() if "ratio" not in key}
+    )
+    with pytest.raises(sgwmon.SgwmonError, match="fit a new export"):
+        sgwmon.fit(tmp_path / "old.npz", polarization="scalar")

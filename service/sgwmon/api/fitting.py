@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from sgwmon.core.names import ALPHAS
-from sgwmon.errors import SgwmonError, UsageError
+from sgwmon.errors import UsageError
 from sgwmon.fitting.fit import Choices, Fit, fit_spectra
 from sgwmon.fitting.likelihood import TabulatedModel
 from sgwmon.fitting.posterior import LOWEST_OMEGA
 from sgwmon.fitting.spectrum import Spectrum
+from sgwmon.io.spectra import text as tables
 from sgwmon.io.spectra.reading import read_spectrum
-from sgwmon.io.spectra.stored import Convention, StoredSpectrum, checked_spectrum
-from sgwmon.io.spectra.text import checked_table, read_model
+from sgwmon.io.spectra.stored import Convention, checked_spectrum
 from sgwmon.physics.background import REFERENCE_FREQUENCY
 from sgwmon.settings.fit_values import OPTIONS
 
@@ -35,30 +35,32 @@ def _checked(name: str, value: Any) -> Any:
     return given if many else given[0]
 
 
+def _is_whole(source: Any) -> bool:
+    """Whether it is a spectrum, and not one column of it."""
+    return _is_path(source) or tables.is_named(source) or np.asarray(source, object).ndim > 1
+
+
 def _spectra(sources: tuple[Any, ...], given: Convention) -> list[Spectrum]:
     # One list of files, as from a glob, stands for its members.
-    if len(sources) == 1 and not _is_path(sources[0]) and isinstance(sources[0], Iterable):
+    if (
+        len(sources) == 1
+        and isinstance(sources[0], Iterable)
+        and not (_is_path(sources[0]) or tables.is_named(sources[0]))
+    ):
         members = tuple(sources[0])
-        is_table = any(not _is_path(each) and np.asarray(each, object).ndim < 2 for each in members)
-        sources = (members,) if is_table else members
-    if not sources:
+        sources = members if all(map(_is_whole, members)) else (members,)
+    if not sources or any(source is None for source in sources):
         raise UsageError("a fit needs at least one spectrum")
     return [
         read_spectrum(Path(source), given)
         if _is_path(source)
-        else checked_spectrum(StoredSpectrum.of_columns(f"spectrum {number}", source), given)
+        else checked_spectrum(tables.read_spectrum(Path(f"spectrum {number}"), source), given)
         for number, source in enumerate(sources, 1)
     ]
 
 
 def _model(source: Any) -> TabulatedModel:
-    if _is_path(source):
-        return read_model(Path(source))
-    try:
-        frequency, omega = np.asarray(source, float).reshape(2, len(source[0]))
-    except (LookupError, TypeError, ValueError):
-        raise SgwmonError("a model is a file, or two arrays of one length: Hz and Ω(f)") from None
-    return checked_table("table", frequency, omega)
+    return tables.read_model(Path(source)) if _is_path(source) else tables.read_model(Path("table"), source)
 
 
 def fit(
@@ -72,14 +74,19 @@ def fit(
     input_alpha: float | None = None,
     input_reference_frequency: float | None = None,
     input_hubble: float | None = None,
+    input_baseline: str | None = None,
+    highest_omega: float | None = None,
+    polarization: str = "tensor",
+    broken: bool = False,
 ) -> Fit:
     """Fit power laws, and a tabulated model if one is given, to spectra of Ω(f) together.
 
     Parameters
     ----------
     *spectra
-        Each is a file (an export of sgwmon, a result of pygwb, or text in three columns),
-        or three arrays: frequency in Hz, Ω(f) and σ(f). They must hold different baselines or times.
+        Each is a file (an export of sgwmon, a result of pygwb, or a table as text), a DataFrame,
+        or three arrays: frequency in Hz, Ω(f) and σ(f). Masked bins are notched.
+        They must hold different baselines or times.
     alpha
         The spectral index, or several.
     reference_frequency
@@ -87,13 +94,19 @@ def fit(
     calibration
         The relative 1σ error of the calibration, such as 0.148: one value, or one for each spectrum.
     model
-        A file with two columns, or two arrays: frequency in Hz and the predicted Ω(f).
+        A file or a DataFrame with two columns, or two arrays: frequency in Hz and the predicted Ω(f).
     lowest_omega
         Where the log-uniform prior starts.
     hubble
         H₀ of the result, in km/s/Mpc. By default that of the spectra if they agree, and otherwise 67.66.
-    input_alpha, input_reference_frequency, input_hubble
+    input_alpha, input_reference_frequency, input_hubble, input_baseline
         What a spectrum was made for, where it does not say so itself.
+    highest_omega
+        Where the log-uniform prior ends for a Bayes factor. By default at 1e-5, or at 1 if a clear signal is louder.
+    polarization
+        "tensor", "vector" or "scalar".
+    broken
+        Whether to fit a broken power law too.
 
     Returns
     -------
@@ -106,5 +119,5 @@ def fit(
         If an input is no spectrum, or two hold the same strain. The message says which.
     """
     options = {name: _checked(name, value) for name, value in locals().items() if name in OPTIONS and value is not None}
-    given = Convention(*(options.pop(f"input_{name}", None) for name in ("alpha", "reference_frequency", "hubble")))
+    given = Convention(*(options.pop(f"input_{name}", None) for name in vars(Convention())))
     return fit_spectra(_spectra(spectra, given), Choices(**options, model=None if model is None else _model(model)))

@@ -19,9 +19,8 @@ def add_fit_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print a document, with the posterior, instead of a table")
     parser.add_argument("--model", type=Path, metavar="FILE", help="also fit this table of Hz and Ω(f)")
     for name, (check, metavar, text, many) in fit_values.OPTIONS.items():
-        parser.add_argument(
-            flag(name), type=checked(check), action="append" if many else "store", metavar=metavar, help=text
-        )
+        valued: dict[str, Any] = {"type": checked(check), "action": "append" if many else "store", "metavar": metavar}
+        parser.add_argument(flag(name), help=text, **(valued if metavar else {"action": "store_true"}))
 
 
 def add_export_flags(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ import math
 import re
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,6 +21,7 @@ _COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)|^\s*(?:%|/
 _SPACED_TIME = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d) +(\d\d?:\d\d[\d:.]*)(?: ?(UTC|Z|[+-]\d\d:?\d\d)\b)?")
 _UNIT = re.compile(r" {0,9}(?:\[[^][]*\]|\([^()]*\))")
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "--"}
+_PLAIN_ROW = re.compile(r"[-+\w.]+(?:(?:(,)[-+\w.]*)+|(?: +[-+\d.e]+)+ *)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _IN_GROUPS = re.compile(r"\d{1,3}([,.'\xa0\u202f])\d{3}(?:\1\d{3})+(?:(?!\1)[.,]\d+)?")  # two marks leave no doubt
 
@@ -90,6 +91,8 @@ def joined_times(line: str) -> str:
 
 def split_cells(line: str) -> list[str]:
     """The cells of a line, empty ones too, without its comment. Between tabs or semicolons, a comma is no mark."""
+    if plain := _PLAIN_ROW.fullmatch(line):  # the quick way
+        return line.split(plain[1] and ",")
     line = _COMMENT.split(line, maxsplit=1)[0].replace("\ufeff", "").replace("\u2212", "-")
     # The first mark that follows a field decides: later ones may belong to a free-text reason.
     mark = re.match(r"""\s*(?:"[^"]*"|[^,;\t]*(?:,\d+(?:[eE][+-]?\d+)?(?= *[;\t]))?) *([,;\t])""", line)
@@ -126,14 +129,15 @@ def words(name: str) -> list[str]:
 
 def to_number(field: str) -> float | None:
     """None if it is no number. A comma is a decimal one, unless it might group thousands."""
+    if "_" in field:
+        return None
+    with suppress(ValueError):
+        return float(field)
     if grouped := _IN_GROUPS.fullmatch(field):
         field = field.replace(grouped[1], "")
-    if "_" in field or _GROUPED.fullmatch(field):
-        return None
-    try:
-        return float(field.replace(",", "."))
-    except ValueError:
-        return None
+    with suppress(ValueError):
+        return None if _GROUPED.fullmatch(field) else float(field.replace(",", "."))
+    return None
 
 
 def cell_number(cell: str) -> float | None:

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, logsumexp
 
 from sgwmon.fitting.spectrum import Spectrum
 from sgwmon.physics.background import REFERENCE_FREQUENCY
@@ -31,6 +32,8 @@ class TabulatedModel:
     frequency: np.ndarray
     """In Hz, rising."""
     omega: np.ndarray
+    hubble: float | None = None
+    """The H₀ that it is for, in km/s/Mpc, if it says so."""
 
     def at(self, frequency: np.ndarray) -> np.ndarray:
         """A power law from row to row, a straight line beside a zero, and zero outside the table."""
@@ -51,17 +54,17 @@ class Group:
 
 
 @dataclass(frozen=True)
-class _Projection:
-    """All that a group says about one shape m(f)."""
+class Projection:
+    """All that a group says about one shape m(f), or about an array of shapes whose last axis has length 1."""
 
-    signal: float
+    signal: Any
     """Σ Ω m / σ²"""
-    weight: float
+    weight: Any
     """Σ m² / σ²"""
     width: float
 
     @classmethod
-    def of(cls, group: Group, shape: Shape) -> "_Projection":
+    def of(cls, group: Group, shape: Shape) -> "Projection":
         signal = weight = 0.0
         for spectrum in group.spectra:
             model = shape(spectrum.frequency) / spectrum.sigma
@@ -84,23 +87,43 @@ class _Projection:
 class Likelihood:
     """Of the amplitude of one shape. `omega` and `sigma` are the weighted mean and its error, before calibration."""
 
-    def __init__(self, groups: Sequence[Group], shape: Shape) -> None:
-        self._projections = [_Projection.of(group, shape) for group in groups]
-        weight = sum(each.weight for each in self._projections)
-        self.sigma = weight**-0.5 if weight else math.inf
-        self.omega = sum(each.signal for each in self._projections) / weight if weight else 0.0
+    def __init__(self, projections: Sequence[Projection]) -> None:
+        self._projections = projections
+        weight = sum(each.weight for each in projections)
+        self.sigma: Any = weight**-0.5 if np.all(weight) else math.inf
+        self.omega: Any = sum(each.signal for each in projections) / weight if np.all(weight) else 0.0
+
+    @classmethod
+    def of(cls, groups: Sequence[Group], shape: Shape) -> "Likelihood":
+        return cls([Projection.of(group, shape) for group in groups])
 
     @property
-    def snr(self) -> float:
+    def snr(self) -> Any:
         return self.omega / self.sigma
 
     @property
-    def support(self) -> tuple[float, float]:
+    def support(self) -> tuple[Any, Any]:
         """Amplitudes, from zero up, outside which the likelihood is negligible."""
         spread = _REACH * max(each.width for each in self._projections)
         # Below zero, the likelihood of a positive amplitude is an exponential that narrows as the SNR falls.
-        above = self.omega + self.sigma * math.hypot(_REACH, min(self.snr, 0))
-        return max(self.omega - _REACH * self.sigma, 0) / (1 + spread), above / max(1 - spread, _LEAST_FACTOR)
+        above = self.omega + self.sigma * np.hypot(_REACH, np.minimum(self.snr, 0))
+        return np.maximum(self.omega - _REACH * self.sigma, 0) / (1 + spread), above / max(1 - spread, _LEAST_FACTOR)
+
+    def slices(self, lowest: float, highest: float, points: int) -> tuple[np.ndarray, np.ndarray]:
+        """The Bayes factor for a log-uniform prior, cut into slices: each one's ln Ω, and the log of its part."""
+        (low, high), first, last = self.support, math.log(lowest), math.log(highest)
+        flat_below = 0.02 * self.sigma / (1 - np.minimum(self.snr, 0))
+        start, end = (np.clip(np.log(each), first, last) for each in (np.maximum(low, flat_below), high))
+        # The steps grow away from the support, so that a peak outside the prior is resolved at the prior's end.
+        tail, middle = np.linspace(0, 1, points // 4)[1:] ** 4, np.linspace(0, 1, points)
+        parts = start + (first - start) * tail[::-1], start + (end - start) * middle, end + (last - end) * tail
+        edges = np.concatenate(parts, axis=-1)
+        centres, widths = (edges[..., 1:] + edges[..., :-1]) / 2, np.diff(edges) / (last - first)
+        with np.errstate(divide="ignore"):
+            return centres, self.log_ratio(np.exp(centres)) + np.log(np.maximum(widths, 0))
+
+    def log_bayes_factor(self, lowest: float, highest: float) -> float:
+        return float(logsumexp(self.slices(lowest, highest, 300)[1]))
 
     def log_ratio(self, amplitude: np.ndarray) -> np.ndarray:
         """The logarithm of the likelihood of each amplitude, over that of none."""
@@ -111,7 +134,7 @@ def power_law_integrated(spectra: Sequence[Spectrum], frequency: np.ndarray, snr
     """The Ω at each frequency, in Hz, that power laws of this SNR touch (Thrane and Romano, arXiv:1310.5300)."""
     groups = [Group(tuple(spectra), 0.0)]
     shapes = [power_law(alpha, REFERENCE_FREQUENCY) for alpha in _SLOPES]
-    return snr * np.max([Likelihood(groups, shape).sigma * shape(frequency) for shape in shapes], axis=0)
+    return snr * np.max([Likelihood.of(groups, shape).sigma * shape(frequency) for shape in shapes], axis=0)
 
 
 def cumulative_sensitivity(spectrum: Spectrum, alpha: float) -> np.ndarray:

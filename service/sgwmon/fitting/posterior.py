@@ -1,9 +1,11 @@
-"""Posteriors on grids: of the amplitude of one shape, and of a power law's Ω and α together."""
+"""Posteriors on grids: of the amplitude of one shape, and of a power law's Ω and α together; and Bayes factors."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logsumexp
 
 from sgwmon.fitting.likelihood import Group, Likelihood, power_law
 
@@ -11,7 +13,10 @@ from sgwmon.fitting.likelihood import Group, Likelihood, power_law
 LOWEST_OMEGA = 1e-13
 ALPHA_WIDTH = 3.5
 
-_ALPHA_RANGE = 4 * ALPHA_WIDTH
+HIGHEST_OMEGA = 1e-5
+"""Where the prior ends for a Bayes factor, which needs an end. Nucleosynthesis allows no more."""
+
+ALPHA_RANGE = 4 * ALPHA_WIDTH
 _LINE_POINTS, _ALPHA_POINTS, _OMEGA_POINTS = 8001, 121, 241
 _NEGLIGIBLE = 16.0  # e-folds below the peak
 _MOST_ZOOMS = 12  # each at least halves the range
@@ -81,24 +86,25 @@ class Posterior:
         return float(density[density > here].sum() / density.sum())
 
 
-def _around_peak(grid: np.ndarray, logarithm: np.ndarray) -> tuple[float, float]:
+def _around_peak(grid: np.ndarray, logarithm: np.ndarray, depth: float = _NEGLIGIBLE) -> tuple[float, float]:
     """The part of a grid where a density matters, and one step more on each side."""
-    matters = np.flatnonzero(logarithm > logarithm.max() - _NEGLIGIBLE)
+    matters = np.flatnonzero(logarithm > logarithm.max() - depth)
     return grid[max(matters[0] - 1, 0)], grid[min(matters[-1] + 1, len(grid) - 1)]
 
 
-def _log_prior(alpha: np.ndarray) -> np.ndarray:
+def log_prior(alpha: np.ndarray) -> np.ndarray:
+    """Of α, over its peak."""
     return -((alpha / ALPHA_WIDTH) ** 2) / 2
 
 
 def _rows(groups: Sequence[Group], reference_frequency: float, lowest: float) -> tuple[np.ndarray, list[Likelihood]]:
     """Values of α, narrowed until they resolve the peak, and the likelihood of Ω at each."""
-    low, high = -_ALPHA_RANGE, _ALPHA_RANGE
+    low, high = -ALPHA_RANGE, ALPHA_RANGE
     for _ in range(_MOST_ZOOMS):
         alpha = np.linspace(low, high, _ALPHA_POINTS)
-        rows = [Likelihood(groups, power_law(each, reference_frequency)) for each in alpha]
+        rows = [Likelihood.of(groups, power_law(each, reference_frequency)) for each in alpha]
         best = [_best_log_ratio(row, lowest) for row in rows]
-        low, high = _around_peak(alpha, best + _log_prior(alpha))
+        low, high = _around_peak(alpha, best + log_prior(alpha))
         if high - low > np.ptp(alpha) / 2:
             break
     return alpha, rows
@@ -123,7 +129,7 @@ def joint_posterior(groups: Sequence[Group], reference_frequency: float, lowest:
     high = np.log(max(*(row.support[1] for row in rows), 2 * lowest))
     for _ in range(_MOST_ZOOMS):
         log_omega = np.linspace(low, high, _OMEGA_POINTS)
-        logarithm = np.array([row.log_ratio(np.exp(log_omega)) for row in rows]) + _log_prior(alpha)[:, np.newaxis]
+        logarithm = np.array([row.log_ratio(np.exp(log_omega)) for row in rows]) + log_prior(alpha)[:, np.newaxis]
         low, high = _around_peak(log_omega, logarithm.max(axis=0))
         if high - low > 0.8 * np.ptp(log_omega):
             break
@@ -142,3 +148,35 @@ def joint_posterior(groups: Sequence[Group], reference_frequency: float, lowest:
         bayesian_upper_limit_95=float(np.exp(_quantiles(log_omega, by_omega * np.exp(log_omega), [0.95])[0])),
         log_uniform_upper_limit_95=omega_90.high,
     )
+
+
+def zoomed(
+    ranges: Sequence[tuple[float, float]], points: int, logarithm_at: Callable[..., np.ndarray]
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Even axes that are narrowed until they resolve a density, and its logarithm on their grid."""
+    for _ in range(_MOST_ZOOMS):
+        axes = [np.linspace(low, high, points) for low, high in ranges]
+        logarithm = logarithm_at(*axes)
+        profiles = [np.moveaxis(logarithm, n, 0).reshape(points, -1).max(axis=1) for n in range(len(axes))]
+        # A peak that is narrower than the grid may lie beside a point that is far below the best one.
+        coarseness = sum(np.ptp(each[max(each.argmax() - 1, 0) : each.argmax() + 2]) for each in profiles)
+        ranges = [_around_peak(axis, each, _NEGLIGIBLE + coarseness) for axis, each in zip(axes, profiles, strict=True)]
+        if all(high - low >= 0.7 * np.ptp(axis) for axis, (low, high) in zip(axes, ranges, strict=True)):
+            break
+    return axes, logarithm
+
+
+def log_alpha_step(alpha: np.ndarray) -> float:
+    """The logarithm of the prior's share of one step at its peak."""
+    return math.log((alpha[1] - alpha[0]) / (ALPHA_WIDTH * math.sqrt(math.tau)))
+
+
+def log_bayes_factor(groups: Sequence[Group], reference_frequency: float, lowest: float, highest: float) -> float:
+    """Of a power law of any α against noise alone, for the posterior's priors with Ω up to `highest`."""
+
+    def logarithm_at(alpha: np.ndarray) -> np.ndarray:
+        rows = (Likelihood.of(groups, power_law(each, reference_frequency)) for each in alpha)
+        return log_prior(alpha) + [row.log_bayes_factor(lowest, highest) for row in rows]
+
+    (alpha,), logarithm = zoomed([(-ALPHA_RANGE, ALPHA_RANGE)], _ALPHA_POINTS, logarithm_at)
+    return float(logsumexp(logarithm)) + log_alpha_step(alpha)

@@ -20,6 +20,8 @@ Parsed = TypeVar("Parsed")
 MOST_LINES = 2_000_000
 FREQUENCY = r"^(log\d* |ln )?(f|freq|freqs|frequency|frequencies|hz)"
 _HERTZ = {"(?i:k_?hz)": 1e3, "mHz": 1e-3, "MHz": 1e6, "rad ?/ ?s": 1 / math.tau}
+_COUNTS = {1: "a number", 2: "two numbers", 3: "three numbers"}
+_LOGARITHM = re.compile(r"(?i)log_?10|lg\b|(ln|log)")
 _SPELT = str.maketrans({"σ": " sigma ", "Ω": " omega ", "\u2126": " omega ", "²": " 2"})
 
 logger = logging.getLogger(__name__)
@@ -74,6 +76,8 @@ class Row:
 
     def columns(self, *wanted: str) -> list[int]:
         """Where each role is. Those that no header names are the other columns of numbers, in order."""
+        if len(self.cells) == len(wanted) and (not self.roles or tuple(self.roles) == wanted):  # the quick way
+            return list(range(len(wanted)))
         found = {role: self._named(role) for role in wanted if role in self.roles}
         # pandas' index is a column of its own unless it counts the rows.
         roles = [
@@ -86,7 +90,7 @@ class Row:
         filled, unnamed = [at for at in spare if self.cells[at]], [role for role in wanted if role not in found]
         if len(filled) != len(unnamed) != len(spare) and (unnamed or max(filled) >= len(self.titles)):
             named = f"; name the columns {', '.join(wanted)}" if len(filled) > len(unnamed) else ""
-            raise ValueError(f"expected {('one', 'two', 'three')[len(wanted) - 1]} numbers{named}")
+            raise ValueError(f"expected {_COUNTS[len(wanted)]}{named}")
         found |= zip(unnamed, filled if len(filled) == len(unnamed) else spare, strict=False)
         return [found[role] for role in wanted]
 
@@ -102,8 +106,8 @@ class Row:
         numbers = []
         for role, at in zip(wanted, self.columns(*wanted), strict=True):
             if (number := text.cell_number(self.cells[at])) is None:
-                raise ValueError(f"expected a number for the {role}")
-            if at < len(self.titles) and (base := re.match(r"(?i)log_?10|lg\b|(ln|log)", self.titles[at])):
+                raise ValueError(f"expected {_COUNTS[len(wanted)]}, but the {role} is none")
+            if base := _LOGARITHM.match(self.title(at)):
                 if base[1] and base[1].lower() == "log":
                     raise ValueError(f"{self.titles[at]!r} may have either base; name it log10 or ln")
                 number = math.exp(min(number * (1 if base[1] else math.log(10)), 700))
@@ -125,7 +129,9 @@ def _fitted(header: _Header, columns: Columns, width: int) -> tuple[Sequence[str
     # Names of several words, or tabs that only align. Only rows of plain numbers show how many columns are meant.
     if len(titles) > width and header.delimiter in " \t" and "frequency" in map(columns.role, titles):
         groups = [(role, " ".join(own)) for role, own in groupby(filter(None, titles), columns.role)]
-        while len(groups) > width and (at := next((n for n, each in enumerate(groups) if n and not each[0]), 0)):
+        while len(groups) > width:  # a word with no role of its own belongs to the name before it
+            if not (at := next((n for n in range(1, len(groups)) if groups[n][0] in (None, groups[n - 1][0])), 0)):
+                break
             groups[at - 1 : at + 1] = [(groups[at - 1][0], f"{groups[at - 1][1]} {groups[at][1]}")]
         if len(groups) == width:
             return [title for _, title in groups], [role for role, _ in groups]

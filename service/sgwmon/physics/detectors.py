@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.special import spherical_jn
 
+from sgwmon.core.names import pair
+
 _LIGHT_SPEED = 299_792_458.0  # m/s
 
 # The vertex in Earth-fixed metres, then the unit vectors of the two arms.
@@ -29,6 +31,13 @@ _SITES = {
     ),
 }
 
+# Of jₙ(x) / xⁿ, indexed [contraction, n] (Nishizawa et al., arXiv:0903.0528). The scalar ones carry pygwb's 1/3.
+_COEFFICIENTS = {
+    "tensor": ((5, -10, 5), (-10, 40, -50), (2.5, -25, 87.5)),
+    "vector": ((0, 10, -20), (10, -70, 200), (-10, 100, -350)),
+    "scalar": ((0, 0, 10), (0, 20, -100), (5, -50, 175)),
+}
+
 
 def _response_tensor(detector: str) -> np.ndarray:
     """Half the difference of the arms' outer products, indexed [axis, axis] in the Earth's frame."""
@@ -36,10 +45,10 @@ def _response_tensor(detector: str) -> np.ndarray:
     return (np.outer(x_arm, x_arm) - np.outer(y_arm, y_arm)) / 2
 
 
-def overlap(first: str, second: str, frequency: np.ndarray) -> np.ndarray:
-    """The overlap reduction function γ(f), which is 1 for a detector with itself."""
+def overlap(first: str, second: str, frequency: np.ndarray, polarization: str = "tensor") -> np.ndarray:
+    """The overlap reduction function γ(f), which is 1 for a detector with itself, or 1/3 for scalar waves."""
     if first == second:
-        return np.ones_like(frequency, dtype=float)
+        return np.ones_like(frequency, dtype=float) / (3 if polarization == "scalar" else 1)
     separation = np.subtract(_SITES[first][0], _SITES[second][0])
     distance = np.linalg.norm(separation)
     direction = separation / distance
@@ -53,5 +62,9 @@ def overlap(first: str, second: str, frequency: np.ndarray) -> np.ndarray:
     )
     phase = np.maximum(2 * np.pi * frequency * distance / _LIGHT_SPEED, 1e-6)
     bessels = np.array([spherical_jn(order, phase) / phase**order for order in range(3)])
-    coefficients = np.array([[10, -20, 10], [-20, 80, -100], [5, -50, 175]]) / 2
-    return contractions @ coefficients @ bessels
+    return contractions @ np.array(_COEFFICIENTS[polarization], float) @ bessels
+
+
+def overlap_ratio(baseline: str, frequency: np.ndarray, polarization: str) -> np.ndarray:
+    """What a flat background of this polarization and of unit Ω adds to the tensor Ω(f)."""
+    return overlap(*pair(baseline), frequency, polarization) / overlap(*pair(baseline), frequency)

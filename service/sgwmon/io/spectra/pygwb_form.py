@@ -27,7 +27,8 @@ _ARRAYS = {
     "sigma_spectrum": "sigma_spectrum",
     "frequency_mask": "freqs_mask",
 }
-_OUR_KEYS = ("alpha", "fref", "h0", "provenance")
+_RATIOS = {name: f"{name}_ratio" for name in fit_values.POLARIZATIONS[1:]}
+_OUR_KEYS = ("alpha", "fref", "h0", "provenance", *_RATIOS.values())
 _LARGEST_ARRAY = 1 << 28  # bytes; pygwb's standard spectrum has under a million
 _DAMAGE = (OSError, EOFError, KeyError, TypeError, ValueError, MemoryError, RuntimeError, BadZipFile, zlib.error)
 _PIPE_NAME = re.compile(r"point_estimate_sigma_(.+)")
@@ -60,7 +61,7 @@ def _with_parameters(stored: StoredSpectrum, path: Path) -> StoredSpectrum:
     except (configparser.Error, KeyError, ValueError, OverflowError) as error:
         raise SgwmonError(f"{path} should say how {stored.origin.name} was made, but is damaged ({error!r})") from None
     if post.get("polarization", "tensor").lower() != "tensor":
-        raise SgwmonError(f"{stored.origin.name} is for the {post['polarization']} polarization; only tensor is fitted")
+        raise SgwmonError(f"{stored.origin.name} is for the {post['polarization']} polarization; fit a tensor one")
     return replace(stored, stated=stored.stated.otherwise(stated))
 
 
@@ -72,7 +73,7 @@ def _with_surroundings(stored: StoredSpectrum, path: Path) -> StoredSpectrum:
         # pygwb_combine rounds α to one decimal in the name.
         alpha = 2 / 3 if combined[1] == "0.7" else fit_values.alpha(combined[1])
         named = Convention(alpha, fit_values.reference_frequency(combined[2]))
-        return replace(stored, stated=stored.stated.otherwise(named))
+        return replace(stored, stated=stored.stated.otherwise(named), rounded_alpha=stored.stated.alpha is None)
     if tag := _PIPE_NAME.fullmatch(path.stem):
         beside = [each for each in path.parent.glob("*_final.*") if each.stem.endswith(f"_{tag[1]}_final")]
         if beside:
@@ -93,7 +94,8 @@ def _spectrum(path: Path, found: Mapping[str, Any]) -> StoredSpectrum:
         )
     stored = StoredSpectrum(Origin(str(path)), *(found[key] for key in _ARRAYS if key in found))
     try:
-        stored = replace(stored, stated=_stated(found))
+        ratios = {name: found[key] for name, key in _RATIOS.items() if key in found}
+        stored = replace(stored, stated=_stated(found), ratios=ratios)
         if "provenance" in found:  # an export of ours
             return replace(stored, origin=Origin.recorded(str(path), json.loads(str(found["provenance"]))))
         return _with_surroundings(stored, path)

@@ -1,6 +1,7 @@
 """Reads a measured Ω(f) from any kind of file, and brings it to one convention."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -26,18 +27,22 @@ def _read_array(path: Path) -> StoredSpectrum:
         table = np.load(path, allow_pickle=False)
     except (OSError, EOFError, ValueError, MemoryError) as error:
         raise SgwmonError(f"{path} is not a spectrum: it is damaged, or holds no plain numbers") from error
-    return StoredSpectrum.of_columns(str(path), table)
+    return text_spectra.read_spectrum(path, table)
 
 
 def read_spectrum(path: Path, given: Convention) -> Spectrum:
     """`given` stands in for what the file does not say."""
-    readers = {formats.NPZ: pygwb_form.read_npz, formats.HDF5: pygwb_form.read_hdf5, formats.NPY: _read_array}
+    readers: dict[str, Callable[[Path], StoredSpectrum]] = {
+        formats.NPZ: pygwb_form.read_npz,
+        formats.HDF5: pygwb_form.read_hdf5,
+        formats.NPY: _read_array,
+    }
     readers[formats.TEXT] = text_spectra.read_spectrum
     if (kind := formats.format_of(path)) not in readers:
         raise SgwmonError(
             f"{path} is {kind}, not a spectrum; use sgwmon analyze --export, or pygwb's save_data_type: npz"
         )
     stored = readers[kind](path)
-    if not stored.origin.baselines:
+    if not stored.origin.baselines and not given.baseline:
         stored = stored.with_origin(baselines=_baselines_in(path.name))
     return checked_spectrum(stored, given)

@@ -1,6 +1,6 @@
 """A spectrum as a file holds it, and the checks and conversions that make it fit to use."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -25,6 +25,7 @@ class Convention:
     alpha: float | None = None
     reference_frequency: float | None = None
     hubble: float | None = None
+    baseline: str | None = None
 
     def otherwise(self, other: "Convention") -> "Convention":
         """With what is not known taken from another."""
@@ -43,36 +44,31 @@ class StoredSpectrum:
     stated: Convention = field(default_factory=Convention)
     usual_hubble: float = HUBBLE
     """For this kind of file."""
-
-    @classmethod
-    def of_columns(cls, name: str, table: Any) -> "StoredSpectrum":
-        """From three rows or three columns: Hz, Ω(f) and σ(f)."""
-        try:
-            numbers = np.asarray(table)
-        except ValueError:
-            numbers = np.zeros(0)
-        if numbers.ndim != 2 or 3 not in numbers.shape:
-            raise SgwmonError(f"{name} is not a spectrum: expected three arrays of one length, for Hz, Ω(f) and σ(f)")
-        return cls(Origin(name), *(numbers if len(numbers) == 3 else numbers.T))
+    rounded_alpha: bool = False
+    """Whether the stated α has only one decimal."""
+    times_h_squared: bool = False
+    ratios: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def with_origin(self, **changes: Any) -> "StoredSpectrum":
         return replace(self, origin=replace(self.origin, **changes))
 
 
-def _usable_bins(stored: StoredSpectrum) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Frequency, Ω and σ of the bins that are not notched, in order. A σ of inf, NaN or 0 marks a notch."""
+def _usable_bins(stored: StoredSpectrum) -> list[np.ndarray]:
+    """Frequency, Ω, σ and any ratios of the bins that are not notched, in order. A σ of inf, NaN or 0 marks a notch."""
 
     def refuse(cause: str) -> SgwmonError:
         return SgwmonError(f"{stored.origin.name} is not a spectrum of Ω(f): {cause}")
 
     kept = np.ones(np.shape(stored.frequency), bool) if stored.kept is None else stored.kept
-    arrays = (stored.frequency, stored.omega, stored.sigma, kept)
+    arrays = (stored.frequency, stored.omega, stored.sigma, *stored.ratios.values(), kept)
     if any(each.ndim != 1 or each.shape != kept.shape or each.dtype.kind not in "biufc" for each in arrays):
         raise refuse("its frequencies, values, errors and mask must be lists of numbers, all of one length")
-    frequency, omega, sigma = (np.real(each).astype(float) for each in arrays[:3])
-    usable = (kept != 0) & np.isfinite(omega) & np.isfinite(sigma) & (sigma != 0) & (frequency != 0)
+    frequency, omega, sigma, *ratios = (np.real(each).astype(float) for each in arrays[:-1])
+    usable = (
+        (kept != 0) & np.isfinite(omega) & np.isfinite(sigma) & (sigma != 0) & (frequency != 0) & ~np.isnan(frequency)
+    )
     order = np.argsort(frequency[usable])
-    frequency, omega, sigma = (each[usable][order] for each in (frequency, omega, sigma))
+    frequency, omega, sigma, *ratios = (each[usable][order] for each in (frequency, omega, sigma, *ratios))
     if not len(frequency):
         raise refuse("it has no bin with a finite value and error that is not notched")
     if not FREQUENCY_RANGE[0] <= frequency[0] <= frequency[-1] <= FREQUENCY_RANGE[1]:
@@ -83,10 +79,17 @@ def _usable_bins(stored: StoredSpectrum) -> tuple[np.ndarray, np.ndarray, np.nda
         raise refuse(f"its error is negative at {frequency[sigma.argmin()]:g} Hz; the order is Hz, Ω(f), σ(f)")
     if not _SIGMA_RANGE[0] <= sigma.min() <= _SIGMA_RANGE[1] or np.any(np.abs(omega) / _LARGEST_SNR > sigma):
         raise refuse(f"errors of {sigma.min():.2g} beside values of up to {np.abs(omega).max():.2g} cannot be Ω")
-    return frequency, omega, sigma
+    return [frequency, omega, sigma, *ratios]
 
 
-def _assumptions(stored: StoredSpectrum, known: Convention) -> Iterator[str]:
+def _assumptions(stored: StoredSpectrum, known: Convention, given: Convention) -> Iterator[str]:
+    for name, value in vars(given).items():
+        if value is not None and value != getattr(known, name):
+            yield f"it states {getattr(known, name)}, so --input-{name.replace('_', '-')} {value} is not used."
+    if stored.rounded_alpha and given.alpha is None:
+        yield f"its name rounds α to one decimal; if {known.alpha:.3g} is not exact, give --input-alpha."
+    if stored.times_h_squared:
+        yield "it holds h²Ω, and was divided by h²."
     if known.alpha is None:
         yield "it does not say for which α it was made; taken as 0."
     if known.alpha and known.reference_frequency is None:
@@ -112,9 +115,15 @@ def _judged(origin: Origin, omega: np.ndarray, sigma: np.ndarray) -> Origin:
 
 def checked_spectrum(stored: StoredSpectrum, given: Convention) -> Spectrum:
     """What the file states beats what is `given`."""
-    frequency, omega, sigma = _usable_bins(stored)
-    known = stored.stated.otherwise(given)
-    shape = (frequency / (known.reference_frequency or REFERENCE_FREQUENCY)) ** (known.alpha or 0)
-    origin = replace(stored.origin, notes=(*stored.origin.notes, *_assumptions(stored, known)))
+    frequency, omega, sigma, *ratios = _usable_bins(stored)
+    stated, origin = stored.stated, stored.origin
+    if stored.rounded_alpha and given.alpha is not None and abs(given.alpha - round(stated.alpha or 0, 1)) < 0.0501:
+        stated = replace(stated, alpha=given.alpha)
+    known = replace(stated, baseline="+".join(origin.baselines) or None).otherwise(given)
     hubble = known.hubble or stored.usual_hubble
-    return Spectrum(frequency, omega * shape, sigma * shape, hubble, _judged(origin, omega, sigma))
+    shape = (frequency / (known.reference_frequency or REFERENCE_FREQUENCY)) ** (known.alpha or 0)
+    shape /= (hubble / 100) ** 2 if stored.times_h_squared else 1
+    notes = (*origin.notes, *_assumptions(stored, known, given))
+    origin = replace(origin, notes=notes, baselines=tuple(known.baseline.split("+")) if known.baseline else ())
+    by_name = dict(zip(stored.ratios, ratios, strict=True))
+    return Spectrum(frequency, omega * shape, sigma * shape, hubble, _judged(origin, omega, sigma), by_name)
