@@ -1,58 +1,52 @@
-"""Alerts on a shared line whose power in strain, and whose part of the variance ratio, have both risen."""
+"""Alerts on a line that two sites share, and that has outgrown their habits. It pages if it plainly has one cause."""
 
 import logging
 import math
+from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 from sgwmon.alerts.alert import CHECKS_PER_DAY, QUIET_INTERVALS, Alert, Thresholds, fire
-from sgwmon.conditioning.grid import layer_of
-from sgwmon.conditioning.lines import Line
+from sgwmon.alerts.habits import Habits, drift, is_mains
+from sgwmon.alerts.one_cause import Step, is_locked, step, together
+from sgwmon.conditioning.grid import INTERVAL, layer_of
+from sgwmon.conditioning.lines import SEGMENT, Line
 from sgwmon.core.names import pair
-from sgwmon.correlation.interval import Evidence, LinePair, SharedLine
+from sgwmon.correlation.interval import LINE_WINDOWS, Evidence, LinePair, SharedLine
 from sgwmon.physics.limits import snr_for
 
 LEARNING = range(5, 11)
-"""The intervals of a run whose lines count as normal. Earlier ones have too little spectrum behind them."""
+"""The intervals of a run whose lines are normal as they stand. Earlier ones have too little spectrum behind them."""
 
-# The likeliest false alarm is noise at one site on a real line of the other. Such lines fill about this many bins.
-_ONE_SITE_BINS = 20
-# Off such a line's centre, or far weaker than it, noise has many more chances, so it must be this many σ higher.
-_UNLIKE_MARGIN = 1.5
-_ALIKE_SHARES = 4.0  # the ratio of the sites' shares from which it counts as far weaker
 _UNSEEN_SHARE = 0.005  # a line this weak may have been there unseen
+_LASTING = 0.2  # with less, it is a burst: an arch of scattered light has fringes as narrow as lines
 _PART_GROWTH = 1.1  # the least rise in a line's part of v, which a loud neighbour may hold down
 _SPLATTER = 0.1  # Hz; a line that switches on spreads power this far, falling as the square of the distance
-_GRIDS = (50, 60)  # Hz
-_GRID_STRAYS = 0.002  # of its frequency; each site's grid wanders on its own
-_TONE_SPREAD = 0.012  # Hz; that of a steady tone
-_FREQUENCY_NOISE = 0.01  # Hz; the scatter of a line's frequency where it is just strong enough to alert
-_APART = 1.5  # times their blur, from which two lines are not one
-_FARTHEST = 0.06  # Hz; a wider blur is mostly that of two resonances which have merged
-_UNEVEN = 1.5  # one cause changes both sites' powers by the same factor, to within this
+
+_LOCKED = "Its phase is steady between the sites, so it has one cause."
+_TOGETHER = "It rose at both sites in the same minute."
+_SO_FAR = "It may be each site's own: neither its phase nor its onset shows one cause."
+_ADVICE = "Look for equipment that changed; if the line must stay, accept its level."
 
 logger = logging.getLogger(__name__)
 
 
-def _is_mains(frequency: float) -> bool:
-    return any(abs(frequency - grid * round(frequency / grid)) < _GRID_STRAYS * frequency for grid in _GRIDS)
-
-
-def _blur(line: Line) -> float:
-    """How far a line's frequency is in doubt, in Hz: by its own width, and by the noise."""
-    return math.hypot(math.sqrt(max(line.spread**2 - _TONE_SPREAD**2, 0)), _FREQUENCY_NOISE)
+def _without_bursts(lines: LinePair) -> LinePair:
+    first, second = (tuple(line for line in own if line.lasting > _LASTING) for own in lines)
+    return first, second
 
 
 def _coincide(line: SharedLine) -> bool:
     """Whether it is one line at both sites. Most that touch are each site's own resonances, side by side."""
     one, two = line.first, line.second
-    reach = min(_APART * math.hypot(_blur(one), _blur(two)), _FARTHEST)
-    return abs(one.frequency - two.frequency) < reach or _is_mains(line.frequency)
+    reach = min(max(one.spread + two.spread, 1 / SEGMENT), 2 / SEGMENT)
+    same = abs(one.frequency - two.frequency) < reach or is_mains(line.frequency)
+    return same and min(one.lasting, two.lasting) > _LASTING
 
 
 def _near(frequency: float, other: Line) -> bool:
     """Whether a line may have drifted there."""
-    reach = 0.3 + frequency / 1000  # harmonics of the mains wander in proportion
-    return other.f_low - reach <= frequency <= other.f_high + reach
+    return other.f_low - drift(frequency) <= frequency <= other.f_high + drift(frequency)
 
 
 def _power(line: SharedLine) -> float:
@@ -65,37 +59,45 @@ def _power_error(line: Line, power: float) -> float:
     return math.sqrt(line.error**2 + line.resolution * power)
 
 
-def _at_least(line: SharedLine) -> SharedLine:
-    """With each site's power lowered by 2σ, so that noise on a weak line does not pass for its level."""
-    first, second = (
-        replace(site, power=site.power - 2 * _power_error(site, site.power)) for site in (line.first, line.second)
-    )
-    return replace(line, first=first, second=second)
+def _unseen(line: Line) -> float:
+    return line.power * _UNSEEN_SHARE * max(1 - line.share, 1e-12) / line.share
 
 
-def _alike(one: Line, two: Line) -> bool:
-    return abs(one.frequency - two.frequency) < 0.05 and 1 / _ALIKE_SHARES < one.share / two.share < _ALIKE_SHARES
+def _explains(known: SharedLine, line: SharedLine) -> bool:
+    """Whether a line is a known one, or its splatter."""
+    distance = abs(known.frequency - line.frequency)
+    return _near(line.frequency, known.first) or _power(line) * distance**2 < _power(known) * _SPLATTER**2
+
+
+def _threshold(line: SharedLine, lines: LinePair, thresholds: Thresholds) -> float:
+    """In σ. The likeliest false alarm is noise at one site on a line of the other, so the trials are those lines' bins."""
+    layer = layer_of(line.frequency)
+    others = (each for own in lines for each in own if layer.f_low <= each.frequency < layer.f_high)
+    bins = sum(2 * (1 + each.spread * SEGMENT) for each in (line.first, line.second, *others))
+    return snr_for(thresholds.false_alarms_per_day / CHECKS_PER_DAY / bins)
 
 
 @dataclass(frozen=True)
-class Level:
-    """Lines that count as normal."""
+class _Rise:
+    """A shared line against its normal power at each site."""
 
-    lines: LinePair
-    shared: tuple[SharedLine, ...]
+    line: SharedLine
+    normal: tuple[float, ...]
 
-    @classmethod
-    def of(cls, line: SharedLine) -> "Level":
-        return cls(((line.first,), (line.second,)), (line,))
+    @property
+    def factors(self) -> list[float]:
+        return [site.power / power for site, power in zip(self.line.sites, self.normal, strict=True)]
 
-    def power_at(self, line: Line, detector: int) -> float:
-        """What this level had of a line. Only a shared one is followed as it drifts, or any neighbour would do."""
-        drifting = {(past.first, past.second)[detector] for past in self.shared_near(line)}
-        own = (past for past in self.lines[detector] if line.f_low <= past.frequency <= line.f_high)
-        return sum(past.power for past in drifting.union(own))
+    @property
+    def growth(self) -> float:
+        return math.sqrt(math.prod(self.factors))
 
-    def shared_near(self, line: Line) -> list[SharedLine]:
-        return [past for past in self.shared if _near(past.frequency, line) and _coincide(past)]
+    @property
+    def significance(self) -> float:
+        """In σ: the least of that of the growth, and of the line at each site."""
+        # The scatter of the growth about 1, if the line had stayed at its normal power.
+        errors = [_power_error(site, power) / power for site, power in zip(self.line.sites, self.normal, strict=True)]
+        return min((self.growth - 1) / (math.hypot(*errors) / 2), *(site.significance for site in self.line.sites))
 
 
 @dataclass
@@ -104,9 +106,19 @@ class FiringLine:
     latest: SharedLine
     quiet: int = 0
     """Intervals in a row in which it has not been high."""
-    loudest: SharedLine | None = None
-    breathes: bool = False
-    """Whether its power has moved at each site on its own, as that of two resonances does."""
+    within_habits: bool = False
+    """Whether it fired for its steady phase, at a power that a site's own lines have had."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """Shared lines that count as normal, wherever they drift."""
+
+    lines: LinePair
+    """Each site's own. Only a record from before there were `Habits` has any."""
+    shared: tuple[SharedLine, ...]
+    accepted: FiringLine | None = None
+    """The alert whose level this is."""
 
 
 @dataclass
@@ -114,33 +126,33 @@ class LineWatch:
     intervals: int = 0
     normal: list[Level] = field(default_factory=list)
     firing: list[FiringLine] = field(default_factory=list)
+    habits: tuple[Habits, ...] = field(default=(), compare=False)
+    """Of each site."""
+    unbroken: tuple[int, int] = (0, 0)
+    """The GPS start and end of the newest intervals that follow each other."""
 
     @property
     def learning(self) -> bool:
         return self.intervals < LEARNING.stop
 
     def step(self, baseline: str, gps: int, evidence: Evidence, thresholds: Thresholds) -> list[Alert]:
-        """The alerts that fire or resolve with the interval that ends at `gps`."""
+        """The alerts that fire, begin to page or resolve with the interval that ends at `gps`."""
         if evidence.lines is None:
             return []
         self.intervals += 1
-        if self.intervals in LEARNING:
-            self.normal.append(Level(evidence.lines, evidence.shared[-1]))
-            # A resonance breathes, and two minutes of it can be far louder than nine.
-            self.normal += [Level.of(_at_least(line)) for line in evidence.shared[0]]
-        if self.learning:
-            return []
-        seen = sorted(
-            (line for window in evidence.shared for line in window if _coincide(line)), key=_power, reverse=True
-        )
+        self.unbroken = self.unbroken[0] if self.unbroken[1] == gps - INTERVAL else gps - INTERVAL, gps
+        seen = sorted((line for each in evidence.shared for line in each if _coincide(line)), key=_power, reverse=True)
         changed: list[Alert] = []
         try:
+            self._learn(gps, _without_bursts(evidence.brief_lines), _without_bursts(evidence.lines), evidence.shared, thresholds)
+            if self.learning:
+                return []
             self._follow(gps, seen, thresholds, changed)
             for line in seen:
-                known = any(self._explains(firing.latest, line) for firing in self.firing)
-                if not known and (alert := self._judge(baseline, gps, line, thresholds)):
-                    self.firing.append(FiringLine(alert, line))
-                    changed.append(alert)
+                known = any(_explains(firing.latest, line) for firing in self.firing)
+                if not known and (firing := self._judge(baseline, gps, line, evidence.lines, thresholds)):
+                    self.firing.append(firing)
+                    changed.append(firing.alert)
         except (ArithmeticError, ValueError) as error:
             logger.warning("the lines of %s before GPS %d could not be judged: %r", baseline, gps, error)
         return changed
@@ -149,79 +161,154 @@ class LineWatch:
         """Make a firing line's level a normal one. None if no such alert fires."""
         for firing in self.firing:
             if firing.alert.id == alert_id:
-                line = firing.latest
-                self.normal.append(Level.of(line))
-                self.firing.remove(firing)
+                self.normal.append(Level(((), ()), (firing.latest,), firing))
+                self._end(firing, learn=False)
                 return firing.alert.resolved(gps, accepted=True)
         return None
 
-    def _follow(self, gps: int, seen: list[SharedLine], thresholds: Thresholds, resolved: list[Alert]) -> None:
-        """Find the firing lines among those seen, the loudest first. Those that have gone are added to `resolved`."""
+    def unaccept(self, alert: Alert) -> Alert | None:
+        """Take an accepted level back, which makes its alert fire again. None if there is no such level."""
+        for level in self.normal:
+            if level.accepted and level.accepted.alert.id == alert.id:
+                self.normal = [each for each in self.normal if each is not level]
+                self.firing.append(replace(level.accepted, quiet=0))
+                for habits, site in zip(self.habits, level.accepted.latest.sites, strict=False):
+                    habits.settle(site, learn=False)
+                return level.accepted.alert
+        return None
+
+    def inherited(self) -> "LineWatch":
+        """For a new run: all that is normal, and no alert. A line that fires here will fire there."""
+        watch = deepcopy(self)
+        for firing in list(watch.firing):
+            watch._end(firing, learn=False)
+        return replace(watch, normal=[replace(level, accepted=None) for level in watch.normal], unbroken=(0, 0))
+
+    def _learn(
+        self, gps: int, brief: LinePair, lasting: LinePair, shared: Sequence[Sequence[SharedLine]], thresholds: Thresholds
+    ) -> None:
+        if not self.habits:
+            self.habits = Habits(), Habits()
+            for site, habits in enumerate(self.habits):
+                habits.teach([line for level in self.normal for line in level.lines[site]])
+            self.normal = [replace(level, lines=((), ())) for level in self.normal]
+        if self.intervals in LEARNING:
+            self.normal.append(Level(((), ()), tuple(replace(line, course=None) for line in shared[-1])))
+        # After a break the long window is short, and a weak line would seem to have gone.
+        whole = gps - self.unbroken[0] >= LINE_WINDOWS[-1]
+        accepted = [level.accepted for level in self.normal if level.accepted]
+        for site, habits in enumerate(self.habits):
+            if self.intervals in LEARNING:
+                habits.teach(lasting[site])
+                # A resonance breathes, and two minutes of it can be far louder than nine.
+                habits.teach(brief[site], noisy=True)
+            elif not self.learning:
+                held = [firing.latest.sites[site] for firing in (*self.firing, *accepted)] if whole else None
+                habits.watch(gps - INTERVAL, brief[site], lasting[site], thresholds.line_growth, held)
+
+    def _end(self, firing: FiringLine, learn: bool) -> None:
+        self.firing.remove(firing)
+        for habits, site in zip(self.habits, firing.latest.sites, strict=False):
+            habits.settle(site, learn)
+
+    def _follow(self, gps: int, seen: list[SharedLine], thresholds: Thresholds, changed: list[Alert]) -> None:
+        """Find the firing lines among those seen, the loudest first. Alerts that change are added to `changed`."""
         for firing in list(self.firing):
-            present = [line for line in seen if _near(line.frequency, firing.latest.first)]
+            present = (line for line in seen if _near(line.frequency, firing.latest.first))
             # Halfway to the level that fires, so that a line near that level does not flap.
-            high = [line for line in present if self._growth(line) > math.sqrt(thresholds.line_growth)]
-            firing.loudest = max(firing.loudest or firing.latest, firing.latest, key=_power)
-            firing.latest, firing.quiet = (high[0], 0) if high else (firing.latest, firing.quiet + 1)
-            firing.breathes |= any(max(growths) > _UNEVEN * min(growths) for growths in map(self._growths, present))
+            least, by_habits = math.sqrt(thresholds.line_growth), not firing.within_habits
+            high = next((line for line in present if self._rise(line, by_habits).growth > least), None)
+            firing.latest, firing.quiet = (high, 0) if high else (firing.latest, firing.quiet + 1)
+            alert = firing.alert
             if firing.quiet >= QUIET_INTERVALS:
-                self.firing.remove(firing)
-                resolved.append(firing.alert.resolved(gps))
-                if present and firing.breathes and not _is_mains(firing.latest.frequency):
-                    # It has only dipped. It will be back, and is news only at a new height.
-                    self.normal.append(Level.of(firing.loudest))
+                # Resonances will be back, and are news only at a new height. One cause is news every time.
+                self._end(firing, learn=alert.severity == "notice")
+                changed.append(alert.resolved(gps))
+            elif alert.severity == "notice" and high and high.course and is_locked(high.course, alert.onset_gps or 0):
+                firing.alert = replace(alert, severity="page", summary=alert.summary.replace(_SO_FAR, _LOCKED))
+                changed.append(firing.alert)
 
-    @staticmethod
-    def _explains(known: SharedLine, line: SharedLine) -> bool:
-        """Whether a line is a known one, or its splatter."""
-        distance = abs(known.frequency - line.frequency)
-        return _near(line.frequency, known.first) or _power(line) * distance**2 < _power(known) * _SPLATTER**2
+    def _shared_before(self, line: SharedLine) -> list[SharedLine]:
+        """The normal shared lines that may have drifted there."""
+        near = (past for level in self.normal for past in level.shared if _near(past.frequency, line.first))
+        return [past for past in near if _coincide(past)]
 
-    def _normal_power(self, line: Line, detector: int) -> float:
-        """At one site: the most that any normal level had there, or could have had unseen."""
-        unseen = line.power * _UNSEEN_SHARE * max(1 - line.share, 1e-12) / line.share
-        return max(unseen, *(level.power_at(line, detector) for level in self.normal))
-
-    def _growths(self, line: SharedLine) -> tuple[float, float]:
-        """Each site's power over its normal one."""
-        first, second = line.first, line.second
-        return first.power / self._normal_power(first, 0), second.power / self._normal_power(second, 1)
-
-    def _growth(self, line: SharedLine) -> float:
-        return math.sqrt(math.prod(self._growths(line)))
-
-    def _has_grown(self, line: SharedLine, factor: float) -> bool:
-        """At both sites, as a common cause would make it. The mains, or a very large rise, may do it at one."""
-        if _is_mains(line.frequency):
-            return self._growth(line) >= factor
-        return min(self._growths(line)) >= factor or self._growth(line) >= factor**2
-
-    def _significance(self, line: SharedLine) -> float:
-        """In σ: the least of that of the growth, and of the line at each site."""
-        sites = (line.first, line.second)
-        # The scatter of the growth about 1, if the line had stayed at its normal power.
-        normal = [self._normal_power(site, detector) for detector, site in enumerate(sites)]
-        errors = [_power_error(site, power) / power for site, power in zip(sites, normal, strict=True)]
-        return min((self._growth(line) - 1) / (math.hypot(*errors) / 2), *(site.significance for site in sites))
-
-    def _judge(self, baseline: str, gps: int, line: SharedLine, thresholds: Thresholds) -> Alert | None:
-        """A new alert, if the line has grown enough."""
-        sites = (line.first, line.second)
-        if min(site.share for site in sites) < thresholds.smallest_line:
-            return None
-        if not self._has_grown(line, thresholds.line_growth):
-            return None
-        needed = snr_for(thresholds.false_alarms_per_day / CHECKS_PER_DAY / _ONE_SITE_BINS)
-        needed += 0 if _alike(*sites) else _UNLIKE_MARGIN
-        growth, significance = self._growth(line), self._significance(line)
-        parts = [past.variance_part for level in self.normal for past in level.shared_near(line.first)]
-        if significance < needed or line.variance_part <= _PART_GROWTH * max(0, min(parts, default=0)):
-            return None
-        layer, frequency = layer_of(line.frequency), round(line.frequency, 2)
-        change = f"has grown to {growth:.1f} times its usual power" if parts else "has appeared"
-        summary = (
-            f"A line at {frequency:g} Hz {change} in both {' and '.join(pair(baseline))}, with "
-            f"{math.sqrt(line.first.share * line.second.share):.0%} of the {layer.f_low}–{layer.f_high} Hz band "
-            "so far. Look for equipment that changed at both sites; if the line must stay, accept its level."
+    def _rise(self, line: SharedLine, by_habits: bool = True) -> _Rise:
+        """Against the most that is normal at each site, or could have been there unseen."""
+        before = self._shared_before(line)
+        normal = (
+            max(_unseen(own), by_habits * habits.power_at(own), *(past.sites[site].power for past in before))
+            for site, (own, habits) in enumerate(zip(line.sites, self.habits, strict=True))
         )
-        return fire(baseline, gps, (layer.f_low, layer.f_high), frequency, growth, significance, summary)
+        return _Rise(line, tuple(normal))
+
+    def _judge(
+        self, baseline: str, gps: int, line: SharedLine, lines: LinePair, thresholds: Thresholds
+    ) -> FiringLine | None:
+        """A new alert, if the line has grown enough."""
+        factor, course = thresholds.line_growth, line.course
+        if min(site.share for site in line.sites) < thresholds.smallest_line:
+            return None
+        if (bare := self._rise(line, by_habits=False)).growth < factor:
+            return None
+        # If all the strain is scaled, a line's power rises and its part of the variance ratio does not.
+        parts = [past.variance_part for past in self._shared_before(line)]
+        if parts and line.variance_part <= _PART_GROWTH * max(0, min(parts)):
+            return None
+        steps = [step(course, site, factor) if course else None for site in range(2)]
+        stepped = max((each.gps for each in steps if each), default=0)
+        locked, at_once = bool(course and is_locked(course, stepped)), together(*steps)
+        needed, rise = _threshold(line, lines, thresholds), self._rise(line)
+        within_habits = not (self._has_grown(rise, factor, locked) and rise.significance >= needed)
+        if within_habits:
+            # Habits are for each site's own lines. Two of those may keep their phase for a minute or two, no more.
+            lasting = bool(course and course.ends[-1] - course.ends[0] > 6 * INTERVAL and is_locked(course, 0))
+            if not (lasting or (locked and at_once)) or bare.significance < needed:
+                return None
+            rise, locked = bare, True
+        onsets = self._onsets(gps, rise, steps, factor)
+        layer, frequency = layer_of(line.frequency), round(line.frequency, 2)
+        summary = (
+            f"A line at {frequency:g} Hz {_change(pair(baseline), rise, onsets)}, with "
+            f"{math.sqrt(line.first.share * line.second.share):.0%} of the {layer.f_low}–{layer.f_high} Hz band so far. "
+            f"{_LOCKED if locked else _TOGETHER if at_once else _SO_FAR} {_ADVICE}"
+        )
+        alert = fire(baseline, gps, (layer.f_low, layer.f_high), frequency, rise.growth, rise.significance, summary)
+        onset = float(max(each for each in onsets if each is not None))
+        alert = replace(alert, severity="page" if locked or at_once else "notice", onset_gps=onset)
+        return FiringLine(alert, line, within_habits=within_habits)
+
+    def _has_grown(self, rise: _Rise, factor: float, locked: bool) -> bool:
+        """A pair that was there before must grow at both sites, or very much: resonances do it one at a time."""
+        was_there = all(habits.power_at(site) for habits, site in zip(self.habits, rise.line.sites, strict=True))
+        if locked or is_mains(rise.line.frequency) or not (was_there or self._shared_before(rise.line)):
+            return rise.growth >= factor
+        return min(rise.factors) >= factor or rise.growth >= factor**2
+
+    def _onsets(self, gps: int, rise: _Rise, steps: Sequence[Step | None], factor: float) -> list[float | None]:
+        """When it rose at each site; None where it has not. A slow rise begins when it was first seen."""
+        latest = max(self.unbroken[0], gps - LINE_WINDOWS[0])
+        return [
+            None if growth < math.sqrt(factor) else sudden.gps if sudden else habits.high_since(site) or latest
+            for growth, sudden, habits, site in zip(rise.factors, steps, self.habits, rise.line.sites, strict=True)
+        ]
+
+
+def _change(names: Sequence[str], rise: _Rise, onsets: Sequence[float | None]) -> str:
+    """What was seen at each site, and no more."""
+    new = [power <= _unseen(site) for site, power in zip(rise.line.sites, rise.normal, strict=True)]
+    verbs = [
+        "has appeared" if is_new else f"has grown to {growth:.1f} times its usual power"
+        for is_new, growth in zip(new, rise.factors, strict=True)
+    ]
+    early, late = sorted(range(2), key=lambda site: onsets[site] or 0)
+    first, last = onsets[early], onsets[late] or 0
+    if first is None:
+        return f"{verbs[late]} in {names[late]}, while {names[early]} has it as usual"
+    if last - first > 3 * INTERVAL:
+        before = "has had it" if new[early] else "has had it above its usual power"
+        return f"{verbs[late]} in {names[late]}, while {names[early]} {before} since GPS {first:.0f}"
+    if new[0] != new[1]:
+        return f"{verbs[0]} in {names[0]} and {verbs[1]} in {names[1]}"
+    both = "has appeared" if new[0] else f"has grown to {rise.growth:.1f} times its usual power"
+    return f"{both} in both {names[0]} and {names[1]}"

@@ -1,9 +1,9 @@
 """Narrow lines in one detector's own spectrum, at 1/32 Hz."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import partial, reduce
 
 import numpy as np
 from scipy import fft
@@ -23,11 +23,16 @@ THRESHOLD = 3.7
 
 _BINS = slice(LAYERS[0].f_low * SEGMENT, int(BAND[1]) * SEGMENT)
 _FREQUENCY = np.arange(_BINS.start, _BINS.stop) / SEGMENT
+BINS = len(_FREQUENCY)
 _CELL = 8  # bins that share one weight
 _CELL_FREQUENCY = _FREQUENCY.reshape(-1, _CELL).mean(axis=-1)
 _WINDOW = np.hanning(SEGMENT * RATE + 1)[:-1]
 _WINDOW *= np.sqrt(2 / RATE / np.sum(_WINDOW**2))
 _LOUDEST = 1e20  # times the continuum, to stay within single precision
+_LIFTED = 8  # times the noise beneath it; by chance, one hertz in a million looks like that
+_LIFT_REACH = 3  # Hz, over which the continuum comes down again
+_QUIET_PART = 0.6  # of the time
+_QUIET_NOISE = 1 + (1 / _QUIET_PART - 1) * np.log(1 - _QUIET_PART)  # the mean of noise in that part, over the floor
 _SKIRT = 2  # bins on each side of a peak that count as its own
 _NEIGHBOURHOOD = 6  # bins on each side of a valley in which its two peaks must stand
 
@@ -68,6 +73,20 @@ class FineSpectrum:
     """The periodogram over its floor, indexed [bin of a cell, cell], in which order it is quick to weight."""
     weight: np.ndarray
     """One over the floor, in Hz, by cell. So a segment with a glitch counts for little."""
+    transform: np.ndarray
+    """By bin, in 1/√Hz."""
+
+
+@dataclass(frozen=True)
+class Course:
+    """One frequency at two detectors, in each segment that both have."""
+
+    ends: np.ndarray
+    """The segments' GPS times, in order."""
+    amplitudes: np.ndarray
+    """Complex, in 1/√Hz, indexed [detector, segment]."""
+    noise: np.ndarray
+    """The mean square that noise alone would give to each."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +106,8 @@ class Line:
     """Its part of the layer's whitened power, if it were the layer's only line."""
     spread: float = 0.0
     """The rms width of its peak in Hz, however loud it is. A steady tone has 0.015."""
+    lasting: float = 1.0
+    """Its power without the loudest of the time, over that with it. A burst, such as scattered light, has about 0."""
 
 
 def _local_median(values: np.ndarray, hertz: int) -> np.ndarray:
@@ -96,17 +117,60 @@ def _local_median(values: np.ndarray, hertz: int) -> np.ndarray:
     return np.maximum(np.interp(_CELL_FREQUENCY, _FREQUENCY[size // 2 :: size], medians), 1e-12)
 
 
+def _lift(ratio: np.ndarray, continuum: np.ndarray) -> np.ndarray | None:
+    """By how much the continuum is too high, from the lowest bin to the last that is. None if it is nowhere.
+
+    Loud lines side by side, such as the calibration lines under 18 Hz, pass for continuum at 1/4 Hz. Beside that false
+    hill plain noise would stand out as lines, at every site alike. The segment itself resolves them.
+    """
+    medians = spectrum.sorted_median(ratio.reshape(-1, SEGMENT))
+    lifted = medians < min(1.0, spectrum.sorted_median(medians)) / _LIFTED
+    if not lifted.any():
+        return None
+    near = _widen(lifted, _LIFT_REACH)
+    bins = slice(min(BINS, (np.flatnonzero(near)[-1] + 2) * SEGMENT))
+    frequency, middles = _FREQUENCY[bins], _FREQUENCY[bins][SEGMENT // 2 :: SEGMENT]
+    power = (ratio[bins] * continuum[bins]).reshape(-1, SEGMENT)
+    own = np.log(spectrum.sorted_median(power) / np.log(2) + continuum[bins][::SEGMENT] / _LOUDEST)
+    own[1:-1] = (own[:-2] + 2 * own[1:-1] + own[2:]) / 4
+    too_high = np.log(continuum[bins]) - np.interp(frequency, middles, own)
+    return np.exp(too_high * np.interp(frequency, middles, near[: len(middles)]))
+
+
 def fine_spectrum(strides: Sequence[Stride], end: int) -> FineSpectrum:
     """From the strides of one segment, which ends at that GPS time."""
     strain = np.concatenate([stride.strain for stride in strides])
     transform = fft.rfft(np.multiply(strain, _WINDOW, out=strain), overwrite_x=True)[_BINS]
     # The continuum has a value at the edge of each cell.
     edges = strides[-1].whitener.continuum[_BINS.start // _CELL : _BINS.stop // _CELL + 1]
-    continuum = edges[:-1] + np.outer(np.arange(_CELL) / _CELL, np.diff(edges))
-    power = (transform * transform.conj()).real.reshape(-1, _CELL).T
-    ratio = np.minimum(np.divide(power, continuum, out=continuum.copy()), _LOUDEST).astype(np.float32)
-    level = _local_median(ratio.T, 8) / np.log(2)
-    return FineSpectrum(end, ratio / level.astype(np.float32), 1 / (level * continuum[_CELL // 2]))
+    return spectrum_of(transform, np.interp(np.arange(BINS) / _CELL, np.arange(len(edges)), edges), end)
+
+
+def spectrum_of(transform: np.ndarray, continuum: np.ndarray, end: int) -> FineSpectrum:
+    """From a segment's windowed transform and the whitening's continuum, both by bin."""
+    ratio = np.minimum((transform * transform.conj()).real / continuum, _LOUDEST).astype(np.float32)
+    by_cell = continuum[_CELL // 2 :: _CELL].copy()
+    if (lift := _lift(ratio, continuum)) is not None:
+        ratio[: len(lift)] = np.minimum(ratio[: len(lift)] * lift, _LOUDEST)
+        by_cell[: len(lift) // _CELL] /= lift[_CELL // 2 :: _CELL]
+    level = _local_median(ratio, 8) / np.log(2)
+    ratio = np.divide(ratio.reshape(-1, _CELL).T, level.astype(np.float32), order="C")
+    return FineSpectrum(end, ratio, 1 / (level * by_cell), transform.astype(np.complex64))
+
+
+def bin_of(frequency: np.ndarray | float) -> np.ndarray:
+    """The nearest of the `BINS`."""
+    return np.minimum(np.maximum(np.rint(frequency * SEGMENT).astype(int) - _BINS.start, 0), BINS - 1)
+
+
+def courses(first: Sequence[FineSpectrum], second: Sequence[FineSpectrum], frequencies: np.ndarray) -> list[Course]:
+    """One for each frequency, from the spectra of two detectors."""
+    ends, bins = sorted({each.end for each in first} & {each.end for each in second}), bin_of(frequencies)
+    both = [each for own in (first, second) for each in own if each.end in ends]
+    shape, cells, times = (2, len(ends), len(bins)), bins // _CELL, np.array(ends)
+    amplitudes = np.array([each.transform[bins] for each in both], complex).reshape(shape)
+    noise = 1 / np.array([each.weight[cells] for each in both]).reshape(shape)
+    return [Course(times, amplitudes[..., line], noise[..., line]) for line in range(len(bins))]
 
 
 def _widen(mask: np.ndarray, bins: int) -> np.ndarray:
@@ -152,7 +216,18 @@ def find_lines(segments: Sequence[FineSpectrum]) -> tuple[Line, ...]:
     )
     floor = np.interp(_FREQUENCY[bins], _CELL_FREQUENCY, level * averages / total_weight)
     starts = np.flatnonzero((np.diff(bins, prepend=-2) > 1) | _valleys(narrow, threshold, bins))
-    return _measured(_Peaks(_FREQUENCY[bins], ratio[bins] - 1.0, floor, averages[cells], significance), starts)
+    peaks = _Peaks(_FREQUENCY[bins], ratio[bins] - 1.0, floor, averages[cells], significance)
+    return _measured(peaks, starts, partial(_lasting, segments, weights))
+
+
+def _lasting(segments: Sequence[FineSpectrum], weights: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """`Line.lasting` at each frequency. `weights` is indexed [segment, cell]."""
+    cells, within = np.divmod(bin_of(frequencies), _CELL)
+    heights = np.array([segment.ratio[within, cells] for segment in segments])
+    order = np.argsort(heights, axis=0)
+    heights, weights = np.take_along_axis(heights, order, axis=0), weights[order, cells]
+    quiet = np.clip(_QUIET_PART - (np.cumsum(weights, axis=0) - weights), 0, weights) / _QUIET_PART
+    return ((quiet * heights).sum(axis=0) - _QUIET_NOISE) / np.maximum((weights * heights).sum(axis=0) - _QUIET_NOISE, 1)
 
 
 @dataclass(frozen=True)
@@ -169,7 +244,7 @@ class _Peaks:
     significance: np.ndarray
 
 
-def _measured(peaks: _Peaks, starts: np.ndarray) -> tuple[Line, ...]:
+def _measured(peaks: _Peaks, starts: np.ndarray, lasting: Callable[[np.ndarray], np.ndarray]) -> tuple[Line, ...]:
     """A line for the bins from each start to the next."""
     counts = np.diff(starts, append=len(peaks.frequency))
     emphasis = np.maximum(peaks.excess.astype(float), 1e-9) ** 2
@@ -195,8 +270,9 @@ def _measured(peaks: _Peaks, starts: np.ndarray) -> tuple[Line, ...]:
         "significance": np.maximum.reduceat(peaks.significance, starts),
         "share": width / (width + layer_width),
         "spread": spread,
+        "lasting": lasting(frequency),
     }
-    lines = (Line(**dict(zip(columns, row, strict=True))) for row in np.transpose([*columns.values()]).tolist())
+    lines = (Line(*row) for row in np.transpose([columns[each.name] for each in fields(Line)]).tolist())
     return tuple(line for line in lines if line.significance > THRESHOLD)
 
 

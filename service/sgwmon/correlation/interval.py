@@ -1,13 +1,13 @@
 """Everything that one minute of a baseline yields."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
 
 from sgwmon.conditioning.grid import INTERVAL, RAW, STRIDE, Layer, layer_of
-from sgwmon.conditioning.lines import SEGMENT, Line, shared_lines
+from sgwmon.conditioning.lines import SEGMENT, Course, FineSpectrum, Line, courses, shared_lines
 from sgwmon.correlation.additive import Additive
 from sgwmon.correlation.autocorrelation import BOTH, Autocorrelation, autocorrelate
 from sgwmon.correlation.cross import CrossSums, Noise, correlate
@@ -54,6 +54,12 @@ class SharedLine:
     second: Line
     variance_part: float
     """What this frequency adds to its layer's raw variance ratio."""
+    course: Course | None = field(default=None, compare=False)
+    """Over the long window. It is not stored."""
+
+    @property
+    def sites(self) -> tuple[Line, Line]:
+        return self.first, self.second
 
     @cached_property
     def frequency(self) -> float:
@@ -79,6 +85,8 @@ class Evidence:
     """As `Correlation.bands`."""
     touched: tuple[Notch, ...] = ()
     """As `Timeline.touched`."""
+    brief_lines: LinePair = ((), ())
+    """From the short window. They are not stored."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +122,9 @@ def _variance_spectrum(layer: Layer, minutes: Sequence[Autocorrelation]) -> np.n
     return first * second
 
 
-def _shared(found: LinePair, minutes: Sequence[Autocorrelation]) -> tuple[SharedLine, ...]:
+def _shared(
+    found: LinePair, minutes: Sequence[Autocorrelation], spectra: Sequence[Sequence[FineSpectrum]]
+) -> tuple[SharedLine, ...]:
     """The lines that touch, each with its part of v over the minutes in which they were found."""
     spectrum_of, shared = cache(lambda layer: _variance_spectrum(layer, minutes)), []
     for one, two in shared_lines(*found):
@@ -122,18 +132,33 @@ def _shared(found: LinePair, minutes: Sequence[Autocorrelation]) -> tuple[Shared
         parts = spectrum_of(layer)
         near = np.abs(np.linspace(layer.f_high, layer.f_low, len(parts)) - one.frequency) <= _PART_HALF_WIDTH
         shared.append(SharedLine(one, two, float(np.mean(parts * near))))
-    return tuple(shared)
+    return with_courses(shared, spectra)
+
+
+def with_courses(shared: Sequence[SharedLine], spectra: Sequence[Sequence[FineSpectrum]]) -> tuple[SharedLine, ...]:
+    """`spectra` are those of each detector."""
+    if not shared:
+        return ()
+    found = courses(spectra[0], spectra[1], np.array([line.frequency for line in shared]))
+    return tuple(
+        SharedLine(line.first, line.second, line.variance_part, course)
+        for line, course in zip(shared, found, strict=True)
+    )
 
 
 def analyse_interval(
     baseline: str,
     timeline: Timeline,
     lines: Sequence[LinePair],
+    spectra: Sequence[Sequence[FineSpectrum]],
     searched: bool,
     listed: tuple[Notch, ...],
     past: Sequence[Remembered],
 ) -> Result:
-    """`lines` has an entry for each of `LINE_WINDOWS`; `searched` says that this minute added to them."""
+    """`lines` has an entry for each of `LINE_WINDOWS`; `spectra` are each detector's over the longest.
+
+    `searched` says that this minute added to them.
+    """
 
     def within(seconds: int) -> list[Remembered]:
         return [result for result in past if result.interval.gps >= timeline.start - seconds]
@@ -142,7 +167,7 @@ def analyse_interval(
     shared = []
     for window, found in zip(LINE_WINDOWS, lines, strict=True):
         minutes = [*(result.autocorrelation for result in within(window - INTERVAL)), autocorrelation]
-        shared.append(_shared(found, minutes))
+        shared.append(_shared(found, minutes, spectra))
     automatic = tuple(sorted({*timeline.dead, *(line.notch for window_lines in shared for line in window_lines)}))
     earlier = [result.noise for result in within(_WEIGHT_MEMORY)]
     correlation, by_frequency = correlate(baseline, timeline, automatic, listed, earlier)
@@ -153,5 +178,5 @@ def analyse_interval(
         correlation.sums.layers.sum(axis=-1),
         variance_ratios,
     )
-    evidence = Evidence(lines[-1] if searched else None, tuple(shared), correlation.bands, timeline.touched)
+    evidence = Evidence(lines[-1] if searched else None, tuple(shared), correlation.bands, timeline.touched, lines[0])
     return Result(interval, evidence, Totals(correlation.sums, autocorrelation), by_frequency, correlation.noise)

@@ -40,6 +40,8 @@ class Search:
     windows: list[Callable[[], tuple[Line, ...]]]
     is_new: bool
     """Whether the interval has added a spectrum."""
+    spectra: list[FineSpectrum]
+    """Those of the longest window."""
 
     def lines(self) -> list[tuple[Line, ...]]:
         """For each of `LINE_WINDOWS`."""
@@ -156,7 +158,7 @@ class Track:
             spectra = [fine for fine in sound if start + INTERVAL - window < fine.end <= end]
             key = tuple(fine.end for fine in spectra)
             windows.append(self._lines.setdefault(key, cache(partial(find_lines, spectra))))
-        return Search(windows, any(start < fine.end <= end for fine in sound))
+        return Search(windows, any(start < fine.end <= end for fine in sound), spectra)
 
     def forget_before(self, gps: int) -> None:
         """Drop what no baseline that has reached `gps` can need."""

@@ -1,7 +1,7 @@
 """The stored names of each record and of its fields. They are the format; the classes' own names are not.
 
 A class may be renamed freely. To rename a field, write `stored=attribute` here. A new field needs a default, which
-older records then get.
+older records then get. `stored=` is a field that older records have, and that is no longer read.
 """
 
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from typing import Any
 
 from sgwmon.alerts.alert import Alert
 from sgwmon.alerts.broadband import BroadbandWatch
+from sgwmon.alerts.habits import Habits
 from sgwmon.alerts.line import FiringLine, Level, LineWatch
 from sgwmon.conditioning.lines import Line
 from sgwmon.correlation.autocorrelation import Autocorrelation
@@ -26,10 +27,10 @@ class Layout:
     """The attribute behind each stored field."""
 
     def stored(self, record: object) -> dict[str, Any]:
-        return {field: getattr(record, attribute) for field, attribute in self.attributes.items()}
+        return {field: getattr(record, attribute) for field, attribute in self.attributes.items() if attribute}
 
     def restored(self, fields: dict[str, Any]) -> Any:
-        return self.kind(**{self.attributes[field]: value for field, value in fields.items()})
+        return self.kind(**{self.attributes[field]: value for field, value in fields.items() if self.attributes[field]})
 
 
 def layout(kind: type, fields: str) -> Layout:
@@ -50,12 +51,13 @@ ENGINE_LAYOUTS = {
     "CrossSums": layout(CrossSums, "layers cells signs expected_signs coherence slopes"),
     "DetectorTail": layout(DetectorTail, "state gps sample_rate"),
     "Evidence": layout(Evidence, "lines shared bands touched"),
-    "FiringLine": layout(FiringLine, "alert latest quiet loudest breathes"),
+    "FiringLine": layout(FiringLine, "alert latest quiet loudest= breathes= within_habits"),
+    "Habits": layout(Habits, "usual peak rose"),
     "Interval": layout(Interval, "gps live_until live_seconds sums variance_ratios"),
     "LeftOut": layout(LeftOut, "source gps omissions states"),
-    "Level": layout(Level, "lines shared"),
-    "Line": layout(Line, "frequency f_low f_high power error resolution significance share spread"),
-    "LineWatch": layout(LineWatch, "intervals normal firing"),
+    "Level": layout(Level, "lines shared accepted"),
+    "Line": layout(Line, "frequency f_low f_high power error resolution significance share spread lasting"),
+    "LineWatch": layout(LineWatch, "intervals normal firing habits unbroken"),
     "Omission": layout(Omission, "cause seconds bands"),
     "RawSums": layout(RawSums, "signal imaginary rank_response rank_variance response variance coherence"),
     "SharedLine": layout(SharedLine, "first second variance_part"),
