@@ -66,7 +66,9 @@ class DrawnSite:
         nearest = np.rint(frequency * SEGMENT).astype(int)
         self._offsets = frequency - nearest / SEGMENT
         self._nearest = nearest / SEGMENT
-        self._bins = (nearest[:, np.newaxis] + fft.fftfreq(SEGMENT, 1 / SEGMENT).astype(int) - FIRST_BIN).clip(0, BINS - 1)
+        self._bins = (nearest[:, np.newaxis] + fft.fftfreq(SEGMENT, 1 / SEGMENT).astype(int) - FIRST_BIN).clip(
+            0, BINS - 1
+        )
         self._asd = np.sqrt(noise_spectrum(detector, FREQUENCY) / 3).astype(np.float32)
 
     def _envelopes(self, start: int, seconds: int) -> np.ndarray:
@@ -140,7 +142,9 @@ def drawn(seeds: Sequence[int], seconds: int) -> Iterator[dict[tuple[int, int], 
 def simulated(scenario: Scenario, seconds: int) -> list[tuple[int, Evidence]]:
     """The evidence of simulated strain, from the whole engine."""
     minutes: list[tuple[int, Evidence]] = []
-    engine = Engine(Analysis(("H1", "L1")), lambda _, each: minutes.append((each.interval.gps + INTERVAL, each.evidence)))
+    engine = Engine(
+        Analysis(("H1", "L1")), lambda _, each: minutes.append((each.interval.gps + INTERVAL, each.evidence))
+    )
     for block in Simulator(scenario).blocks(seconds + 2, 60):
         engine.feed(block)
     return minutes

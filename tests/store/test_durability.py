@@ -244,8 +244,9 @@ def test_the_stored_records_keep_the_layout_of_format_1():
     for name, stored in LAYOUT.items():
         assert set(stored.split()) <= set(records.LAYOUTS[name].attributes), name
     for name, layout in records.LAYOUTS.items():
-        # Causes are worked out from the witnesses' own file.
-        assert set(layout.attributes.values()) == {field.name for field in fields(layout.kind)} - {"causes"}, name
+        # Causes are worked out from the witnesses' own file, and the other two are read only as their minute closes.
+        unstored = {"causes", "course", "brief_lines"}
+        assert set(layout.attributes.values()) - {""} == {each.name for each in fields(layout.kind)} - unstored, name
     assert RECORD.itemsize == 3 * 8 + 27 * 8 + 70 * 4
     assert integrity.sealed(1, None, "é", b"123456789")[-1] == zlib.crc32(rb'[1.0, null, "\u00e9", [3421780262]]')
     with recording() as recorder:

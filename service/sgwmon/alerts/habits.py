@@ -10,7 +10,6 @@ import numpy as np
 
 from sgwmon.conditioning.lines import BINS, SEGMENT, Line, bin_of
 
-_UNIT = 1e-42  # of mean square strain, in which it fits in single precision
 _GRIDS = (50, 60)  # Hz
 _GRID_STRAYS = 0.002  # of its frequency; each site's grid wanders on its own
 
@@ -36,9 +35,9 @@ class _Seen:
 
     centres: np.ndarray
     """Each line's bin."""
-    power: np.ndarray
+    rms: np.ndarray
     at_least: np.ndarray
-    """The power less 2σ, so that noise on a weak line does not pass for its level."""
+    """With the power less 2σ, so that noise on a weak line does not pass for its level."""
     bins: np.ndarray
     """The bins of each line's band, one line after another."""
     counts: np.ndarray
@@ -52,8 +51,8 @@ class _Seen:
         low, counts = bin_of(f_low - reach), bin_of(f_high + reach) - bin_of(f_low - reach) + 1
         bins = np.arange(counts.sum()) + np.repeat(low - (np.cumsum(counts) - counts), counts)
         at_least = power - 2 * np.sqrt(error**2 + resolution * power)
-        scaled = (np.clip(each / _UNIT, 0, 1e36).astype(np.float32) for each in (power, at_least))
-        return cls(bin_of(frequency), next(scaled), next(scaled), bins, counts)
+        rms, least_rms = np.sqrt(np.maximum([power, at_least], 0)).astype(np.float32)
+        return cls(bin_of(frequency), rms, least_rms, bins, counts)
 
     def most(self, by_bin: np.ndarray) -> np.ndarray:
         """For each line, the largest value in its band."""
@@ -63,17 +62,17 @@ class _Seen:
 
 @dataclass(eq=False)
 class Habits:
-    """Each array is by bin of the search for lines."""
+    """Each array is by bin of the search for lines. Levels are rms strain, which fits in single precision."""
 
     usual: np.ndarray = field(default_factory=lambda: np.zeros(BINS, np.float32))
-    """The highest power that counts as normal."""
+    """The highest level that counts as normal."""
     peak: np.ndarray = field(default_factory=lambda: np.zeros(BINS, np.float32))
     """The highest that the site has not yet come down from."""
     rose: np.ndarray = field(default_factory=lambda: np.zeros(BINS, np.uint32))
     """The GPS time since which a line has stood above what is usual, or 0."""
 
     def power_at(self, line: Line) -> float:
-        return float(self.usual[_band(line)].max()) * _UNIT
+        return float(self.usual[_band(line)].max()) ** 2
 
     def high_since(self, line: Line) -> int | None:
         return int(self.rose[bin_of(line.frequency)]) or None
@@ -81,26 +80,26 @@ class Habits:
     def teach(self, lines: Sequence[Line], noisy: bool = False) -> None:
         """These are normal as they stand."""
         seen = _Seen.of(lines)
-        np.maximum.at(self.usual, seen.centres, seen.at_least if noisy else seen.power)
+        np.maximum.at(self.usual, seen.centres, seen.at_least if noisy else seen.rms)
 
     def watch(
         self, gps: int, brief: Sequence[Line], lasting: Sequence[Line], factor: float, held: Sequence[Line] | None
     ) -> None:
-        """Follow the lines of the short and the long window, for the minute that starts at `gps`.
+        """Follow one minute's lines of the short and the long window. One that is newly high is dated to `gps`.
 
         A peak is learned when the power is down by `factor`: but not around the `held` lines, and with None, nowhere.
         """
         short, long = _Seen.of(brief), _Seen.of(lasting)
         for seen in (short, long):
             np.maximum.at(self.peak, seen.centres, seen.at_least)
-        high = long.bins[np.repeat(long.power > np.sqrt(factor) * long.most(self.usual), long.counts)]
+        high = long.bins[np.repeat(long.rms > factor**0.25 * long.most(self.usual), long.counts)]
         since = np.where(self.rose[high], self.rose[high], gps)
         if held is not None:
             self.rose[:] = 0
             present = np.zeros(BINS, np.float32)
             for seen in (short, long):
-                np.maximum.at(present, seen.bins, np.repeat(seen.power, seen.counts))
-            down = self.peak > factor * present
+                np.maximum.at(present, seen.bins, np.repeat(seen.rms, seen.counts))
+            down = self.peak > factor**0.5 * present
             for line in held:
                 down[self._around(line)] = False
             self._learn(np.flatnonzero(down))

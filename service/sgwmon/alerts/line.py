@@ -8,7 +8,18 @@ from dataclasses import dataclass, field, replace
 
 from sgwmon.alerts.alert import CHECKS_PER_DAY, QUIET_INTERVALS, Alert, Thresholds, fire
 from sgwmon.alerts.habits import Habits, drift, is_mains
-from sgwmon.alerts.one_cause import Step, is_locked, step, together
+from sgwmon.alerts.one_cause import (
+    BY_CHANCE,
+    LOCKED,
+    TOGETHER,
+    UNPROVEN,
+    Phases,
+    Step,
+    is_locked,
+    paging,
+    step,
+    together,
+)
 from sgwmon.conditioning.grid import INTERVAL, layer_of
 from sgwmon.conditioning.lines import SEGMENT, Line
 from sgwmon.core.names import pair
@@ -21,11 +32,9 @@ LEARNING = range(5, 11)
 _UNSEEN_SHARE = 0.005  # a line this weak may have been there unseen
 _LASTING = 0.2  # with less, it is a burst: an arch of scattered light has fringes as narrow as lines
 _PART_GROWTH = 1.1  # the least rise in a line's part of v, which a loud neighbour may hold down
+_DELAY = LINE_WINDOWS[0] + INTERVAL  # seconds that it may take to see a line
 _SPLATTER = 0.1  # Hz; a line that switches on spreads power this far, falling as the square of the distance
 
-_LOCKED = "Its phase is steady between the sites, so it has one cause."
-_TOGETHER = "It rose at both sites in the same minute."
-_SO_FAR = "It may be each site's own: neither its phase nor its onset shows one cause."
 _ADVICE = "Look for equipment that changed; if the line must stay, accept its level."
 
 logger = logging.getLogger(__name__)
@@ -40,8 +49,7 @@ def _coincide(line: SharedLine) -> bool:
     """Whether it is one line at both sites. Most that touch are each site's own resonances, side by side."""
     one, two = line.first, line.second
     reach = min(max(one.spread + two.spread, 1 / SEGMENT), 2 / SEGMENT)
-    same = abs(one.frequency - two.frequency) < reach or is_mains(line.frequency)
-    return same and min(one.lasting, two.lasting) > _LASTING
+    return abs(one.frequency - two.frequency) < reach or is_mains(line.frequency)
 
 
 def _near(frequency: float, other: Line) -> bool:
@@ -69,12 +77,13 @@ def _explains(known: SharedLine, line: SharedLine) -> bool:
     return _near(line.frequency, known.first) or _power(line) * distance**2 < _power(known) * _SPLATTER**2
 
 
-def _threshold(line: SharedLine, lines: LinePair, thresholds: Thresholds) -> float:
-    """In σ. The likeliest false alarm is noise at one site on a line of the other, so the trials are those lines' bins."""
+def _threshold(line: SharedLine, lines: LinePair, one_cause: bool, thresholds: Thresholds) -> float:
+    """In σ. A false alarm is mostly noise at one site on a line of the other: those lines' bins are the trials."""
     layer = layer_of(line.frequency)
     others = (each for own in lines for each in own if layer.f_low <= each.frequency < layer.f_high)
     bins = sum(2 * (1 + each.spread * SEGMENT) for each in (line.first, line.second, *others))
-    return snr_for(thresholds.false_alarms_per_day / CHECKS_PER_DAY / bins)
+    chance = thresholds.false_alarms_per_day / CHECKS_PER_DAY / bins
+    return snr_for(min(chance / BY_CHANCE, 0.5) if one_cause else chance)
 
 
 @dataclass(frozen=True)
@@ -108,6 +117,7 @@ class FiringLine:
     """Intervals in a row in which it has not been high."""
     within_habits: bool = False
     """Whether it fired for its steady phase, at a power that a site's own lines have had."""
+    phases: Phases = field(default_factory=Phases)
 
 
 @dataclass(frozen=True)
@@ -144,7 +154,9 @@ class LineWatch:
         seen = sorted((line for each in evidence.shared for line in each if _coincide(line)), key=_power, reverse=True)
         changed: list[Alert] = []
         try:
-            self._learn(gps, _without_bursts(evidence.brief_lines), _without_bursts(evidence.lines), evidence.shared, thresholds)
+            self._learn(
+                gps, _without_bursts(evidence.brief_lines), _without_bursts(evidence.lines), evidence.shared, thresholds
+            )
             if self.learning:
                 return []
             self._follow(gps, seen, thresholds, changed)
@@ -185,7 +197,12 @@ class LineWatch:
         return replace(watch, normal=[replace(level, accepted=None) for level in watch.normal], unbroken=(0, 0))
 
     def _learn(
-        self, gps: int, brief: LinePair, lasting: LinePair, shared: Sequence[Sequence[SharedLine]], thresholds: Thresholds
+        self,
+        gps: int,
+        brief: LinePair,
+        lasting: LinePair,
+        shared: Sequence[Sequence[SharedLine]],
+        thresholds: Thresholds,
     ) -> None:
         if not self.habits:
             self.habits = Habits(), Habits()
@@ -193,7 +210,8 @@ class LineWatch:
                 habits.teach([line for level in self.normal for line in level.lines[site]])
             self.normal = [replace(level, lines=((), ())) for level in self.normal]
         if self.intervals in LEARNING:
-            self.normal.append(Level(((), ()), tuple(replace(line, course=None) for line in shared[-1])))
+            steady = (line for line in shared[-1] if _coincide(line))
+            self.normal.append(Level(((), ()), tuple(replace(line, course=None) for line in steady)))
         # After a break the long window is short, and a weak line would seem to have gone.
         whole = gps - self.unbroken[0] >= LINE_WINDOWS[-1]
         accepted = [level.accepted for level in self.normal if level.accepted]
@@ -204,7 +222,11 @@ class LineWatch:
                 habits.teach(brief[site], noisy=True)
             elif not self.learning:
                 held = [firing.latest.sites[site] for firing in (*self.firing, *accepted)] if whole else None
-                habits.watch(gps - INTERVAL, brief[site], lasting[site], thresholds.line_growth, held)
+                habits.watch(self._lately(gps), brief[site], lasting[site], thresholds.line_growth, held)
+
+    def _lately(self, gps: int) -> int:
+        """When a line that is first seen in the interval before `gps` may have begun."""
+        return max(self.unbroken[0], gps - _DELAY)
 
     def _end(self, firing: FiringLine, learn: bool) -> None:
         self.firing.remove(firing)
@@ -224,9 +246,11 @@ class LineWatch:
                 # Resonances will be back, and are news only at a new height. One cause is news every time.
                 self._end(firing, learn=alert.severity == "notice")
                 changed.append(alert.resolved(gps))
-            elif alert.severity == "notice" and high and high.course and is_locked(high.course, alert.onset_gps or 0):
-                firing.alert = replace(alert, severity="page", summary=alert.summary.replace(_SO_FAR, _LOCKED))
-                changed.append(firing.alert)
+            elif alert.severity == "notice" and high and high.course:
+                firing.phases = firing.phases.plus(high.course, gps)
+                if firing.phases.are_steady or is_locked(high.course, alert.onset_gps or 0):
+                    firing.alert = paging(alert, LOCKED)
+                    changed.append(firing.alert)
 
     def _shared_before(self, line: SharedLine) -> list[SharedLine]:
         """The normal shared lines that may have drifted there."""
@@ -247,7 +271,7 @@ class LineWatch:
     ) -> FiringLine | None:
         """A new alert, if the line has grown enough."""
         factor, course = thresholds.line_growth, line.course
-        if min(site.share for site in line.sites) < thresholds.smallest_line:
+        if any(site.share < thresholds.smallest_line or site.lasting <= _LASTING for site in line.sites):
             return None
         if (bare := self._rise(line, by_habits=False)).growth < factor:
             return None
@@ -256,9 +280,9 @@ class LineWatch:
         if parts and line.variance_part <= _PART_GROWTH * max(0, min(parts)):
             return None
         steps = [step(course, site, factor) if course else None for site in range(2)]
-        stepped = max((each.gps for each in steps if each), default=0)
-        locked, at_once = bool(course and is_locked(course, stepped)), together(*steps)
-        needed, rise = _threshold(line, lines, thresholds), self._rise(line)
+        locked = bool(course and any(is_locked(course, each) for each in {0, *(each.gps for each in steps if each)}))
+        at_once = together(*steps)
+        needed, rise = _threshold(line, lines, locked or at_once, thresholds), self._rise(line)
         within_habits = not (self._has_grown(rise, factor, locked) and rise.significance >= needed)
         if within_habits:
             # Habits are for each site's own lines. Two of those may keep their phase for a minute or two, no more.
@@ -270,12 +294,13 @@ class LineWatch:
         layer, frequency = layer_of(line.frequency), round(line.frequency, 2)
         summary = (
             f"A line at {frequency:g} Hz {_change(pair(baseline), rise, onsets)}, with "
-            f"{math.sqrt(line.first.share * line.second.share):.0%} of the {layer.f_low}–{layer.f_high} Hz band so far. "
-            f"{_LOCKED if locked else _TOGETHER if at_once else _SO_FAR} {_ADVICE}"
+            f"{math.sqrt(line.first.share * line.second.share):.0%} of the {layer.f_low}–{layer.f_high} Hz band "
+            f"so far. {LOCKED if locked else TOGETHER if at_once else UNPROVEN} {_ADVICE}"
         )
-        alert = fire(baseline, gps, (layer.f_low, layer.f_high), frequency, rise.growth, rise.significance, summary)
-        onset = float(max(each for each in onsets if each is not None))
-        alert = replace(alert, severity="page" if locked or at_once else "notice", onset_gps=onset)
+        times = sorted(each for each in onsets if each is not None)
+        band, onset = (layer.f_low, layer.f_high), float(times[0] if times[-1] - times[0] <= _DELAY else times[-1])
+        severity = "page" if locked or at_once else "notice"
+        alert = fire(baseline, gps, band, frequency, rise.growth, rise.significance, summary, severity, onset)
         return FiringLine(alert, line, within_habits=within_habits)
 
     def _has_grown(self, rise: _Rise, factor: float, locked: bool) -> bool:
@@ -287,7 +312,7 @@ class LineWatch:
 
     def _onsets(self, gps: int, rise: _Rise, steps: Sequence[Step | None], factor: float) -> list[float | None]:
         """When it rose at each site; None where it has not. A slow rise begins when it was first seen."""
-        latest = max(self.unbroken[0], gps - LINE_WINDOWS[0])
+        latest = self._lately(gps)
         return [
             None if growth < math.sqrt(factor) else sudden.gps if sudden else habits.high_since(site) or latest
             for growth, sudden, habits, site in zip(rise.factors, steps, self.habits, rise.line.sites, strict=True)
@@ -305,7 +330,7 @@ def _change(names: Sequence[str], rise: _Rise, onsets: Sequence[float | None]) -
     first, last = onsets[early], onsets[late] or 0
     if first is None:
         return f"{verbs[late]} in {names[late]}, while {names[early]} has it as usual"
-    if last - first > 3 * INTERVAL:
+    if last - first > _DELAY:
         before = "has had it" if new[early] else "has had it above its usual power"
         return f"{verbs[late]} in {names[late]}, while {names[early]} {before} since GPS {first:.0f}"
     if new[0] != new[1]:

@@ -1,5 +1,6 @@
 """What shows that a line at two sites has one cause: a steady phase, the same onset, or one kind of witness."""
 
+import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -11,18 +12,27 @@ from sgwmon.alerts.habits import is_mains
 from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.conditioning.lines import SEGMENT, Course
 
-_SHARP = 5.0  # σ of a step in amplitude, against the scatter on its two sides
+LOCKED = "Its phase is steady between the sites, so it has one cause."
+TOGETHER = "It rose at both sites in the same minute."
+WITNESSED = "One kind of witness sees it at both sites."
+UNPROVEN = "It may be each site's own: neither its phase nor its onset shows one cause."
+
+BY_CHANCE = 1e-3
+"""At most, that noise at one site passes `is_locked` or `together`."""
+
+_DATED, _SHARP = 3.0, 5.0  # σ of a step in amplitude against the scatter on its two sides: to give a date, and to page
 _FEWEST_BEFORE = 6  # segments, which are two minutes
 _FEWEST_STEADY = 4
-_STEADY = 0.95  # the coherence that is left when the noise is allowed for
+_STEADY = 0.97  # the coherence that is left when the noise is allowed for
+_LONG_STEADY = 25  # Rayleigh's statistic over minutes, three of which the narrowest resonances make alike
 _SENSORS = {"MAG", "MIC", "ACC", "SEIS", "TILT", "RADIO", "MAINSMON", "TEMPERATURE"}  # as channels name them
 
 
 @dataclass(frozen=True)
 class Step:
     gps: float
-    within_lock: bool
-    """Whether the strain goes on through it. Otherwise `gps` is when it came back."""
+    plain: bool
+    """Whether it is sharp, and within a lock. Across a gap, `gps` is when the strain came back."""
 
 
 def step(course: Course, site: int, factor: float) -> Step | None:
@@ -39,18 +49,18 @@ def step(course: Course, site: int, factor: float) -> Step | None:
     explained = np.maximum(after - before, 0) ** 2 * count[:-1] * later / count[-1]
     last = int(np.argmax(explained))
     scatter = (weights @ (size - total[-1] / count[-1]) ** 2 - explained[last]) / (len(size) - 2)
-    sharp = explained[last] > _SHARP**2 * max(scatter, 1 - np.pi / 4)  # noise alone scatters by that
-    if not sharp or last + 1 < _FEWEST_BEFORE or after[last] ** 2 < factor * before[last] ** 2:
+    sigmas = np.sqrt(explained[last] / max(scatter, 1 - np.pi / 4))  # noise alone scatters by that
+    if sigmas < _DATED or last + 1 < _FEWEST_BEFORE or after[last] ** 2 < factor * before[last] ** 2:
         return None
     earlier, end = course.ends[last : last + 2].tolist()
     if end - earlier > 2 * INTERVAL:
-        return Step(end - SEGMENT, within_lock=False)
-    return Step((earlier + end - SEGMENT) / 2, within_lock=True)
+        return Step(end - SEGMENT, plain=False)
+    return Step((earlier + end - SEGMENT) / 2, plain=bool(sigmas > _SHARP))
 
 
 def together(first: Step | None, second: Step | None) -> bool:
     """Whether both sites stepped up in the same minute, within a lock."""
-    return bool(first and second and first.within_lock and second.within_lock and abs(first.gps - second.gps) < INTERVAL)
+    return bool(first and second and first.plain and second.plain and abs(first.gps - second.gps) < INTERVAL)
 
 
 def is_locked(course: Course, since: float) -> bool:
@@ -65,8 +75,40 @@ def is_locked(course: Course, since: float) -> bool:
     cross = abs(weights @ (amplitudes[0].conj() * amplitudes[1]))
     powers = np.abs(amplitudes) ** 2 @ weights
     # Over a few segments, weak lines agree in phase by chance.
-    beyond_chance = (weights.sum() - 1) * -np.log1p(-min(cross**2 / powers.prod(), 1 - 1e-9)) > 7
-    return bool(beyond_chance and cross > _STEADY * np.sqrt(np.maximum(powers - noise @ weights, 0).prod()))
+    count = weights.sum() ** 2 / (weights @ weights)
+    if max(1 - cross**2 / powers.prod(), 0) ** (count - 1) > BY_CHANCE:
+        return False
+    lines = np.maximum(powers - noise @ weights, 1e-9)
+    doubt = np.sum(noise @ weights / lines) / np.sqrt(count)  # 2σ
+    return bool(cross / np.sqrt(lines.prod()) > _STEADY - doubt)
+
+
+@dataclass(frozen=True)
+class Phases:
+    """Unit vectors of the phase between the sites, one a minute. They find a locked line on top of a resonance."""
+
+    real: float = 0.0
+    imaginary: float = 0.0
+    minutes: int = 0
+
+    def plus(self, course: Course, gps: int) -> "Phases":
+        """With the minute that ends then."""
+        new = course.ends > gps - INTERVAL
+        first, second = course.amplitudes[:, new] / np.sqrt(course.noise[:, new])
+        phase = float(np.angle(np.vdot(first, second)))
+        return (
+            Phases(self.real + math.cos(phase), self.imaginary + math.sin(phase), self.minutes + 1)
+            if new.any()
+            else self
+        )
+
+    @property
+    def are_steady(self) -> bool:
+        return self.real**2 + self.imaginary**2 > _LONG_STEADY * self.minutes
+
+
+def paging(notice: Alert, why: str) -> Alert:
+    return replace(notice, severity="page", summary=notice.summary.replace(UNPROVEN, why))
 
 
 def _kind(channel: str, magnetometers: Collection[str]) -> str:
@@ -84,4 +126,4 @@ def with_witnesses(alert: Alert, magnetometers: Collection[str] = ()) -> Alert:
         sites.setdefault(_kind(cause.channel, magnetometers), set()).add(cause.channel.partition(":")[0])
     if all(len(each) < 2 for each in sites.values()):
         return alert
-    return replace(alert, severity="page", summary=f"{alert.summary} One kind of witness sees it at both sites.")
+    return paging(alert, WITNESSED)

@@ -227,7 +227,9 @@ def _lasting(segments: Sequence[FineSpectrum], weights: np.ndarray, frequencies:
     order = np.argsort(heights, axis=0)
     heights, weights = np.take_along_axis(heights, order, axis=0), weights[order, cells]
     quiet = np.clip(_QUIET_PART - (np.cumsum(weights, axis=0) - weights), 0, weights) / _QUIET_PART
-    return ((quiet * heights).sum(axis=0) - _QUIET_NOISE) / np.maximum((weights * heights).sum(axis=0) - _QUIET_NOISE, 1)
+    return ((quiet * heights).sum(axis=0) - _QUIET_NOISE) / np.maximum(
+        (weights * heights).sum(axis=0) - _QUIET_NOISE, 1
+    )
 
 
 @dataclass(frozen=True)

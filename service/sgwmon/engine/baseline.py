@@ -138,7 +138,9 @@ def _analyse_strictly(
     with strictly():
         lines = list(zip(*(search.lines() for search in searches), strict=True))
         searched = all(search.is_new for search in searches)
-        result = analyse_interval(baseline, timeline, lines, [each.spectra for each in searches], searched, listed, past)
+        result = analyse_interval(
+            baseline, timeline, lines, [each.spectra for each in searches], searched, listed, past
+        )
     # The autocorrelations are counts of signs.
     for sums in (result.interval, result.evidence, result.totals.cross, result.by_frequency):
         require_finite(sums)

@@ -11,6 +11,7 @@ from sgwmon.alerts.alert import Alert
 from sgwmon.alerts.broadband import BroadbandWatch
 from sgwmon.alerts.habits import Habits
 from sgwmon.alerts.line import FiringLine, Level, LineWatch
+from sgwmon.alerts.one_cause import Phases
 from sgwmon.conditioning.lines import Line
 from sgwmon.correlation.autocorrelation import Autocorrelation
 from sgwmon.correlation.cross import CrossSums
@@ -51,7 +52,7 @@ ENGINE_LAYOUTS = {
     "CrossSums": layout(CrossSums, "layers cells signs expected_signs coherence slopes"),
     "DetectorTail": layout(DetectorTail, "state gps sample_rate"),
     "Evidence": layout(Evidence, "lines shared bands touched"),
-    "FiringLine": layout(FiringLine, "alert latest quiet loudest= breathes= within_habits"),
+    "FiringLine": layout(FiringLine, "alert latest quiet loudest= breathes= within_habits phases"),
     "Habits": layout(Habits, "usual peak rose"),
     "Interval": layout(Interval, "gps live_until live_seconds sums variance_ratios"),
     "LeftOut": layout(LeftOut, "source gps omissions states"),
@@ -59,6 +60,7 @@ ENGINE_LAYOUTS = {
     "Line": layout(Line, "frequency f_low f_high power error resolution significance share spread lasting"),
     "LineWatch": layout(LineWatch, "intervals normal firing habits unbroken"),
     "Omission": layout(Omission, "cause seconds bands"),
+    "Phases": layout(Phases, "real imaginary minutes"),
     "RawSums": layout(RawSums, "signal imaginary rank_response rank_variance response variance coherence"),
     "SharedLine": layout(SharedLine, "first second variance_part"),
     "Spectra": layout(Spectra, "amplitude continuum robust_amplitude"),

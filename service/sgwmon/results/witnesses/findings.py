@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from sgwmon.alerts.alert import Alert, Cause
+from sgwmon.alerts.one_cause import with_witnesses
 from sgwmon.checks import magnetic
 from sgwmon.checks.check import Check, ProposedNotch
 from sgwmon.conditioning.grid import INTERVAL
@@ -125,7 +126,8 @@ class Witnesses:
         if not seen:
             return alert
         tracing = Tracing.of(seen)
-        return replace(alert, causes=tracing.causes, summary=f"{alert.summary} {tracing.sentence}")
+        alert = with_witnesses(replace(alert, causes=tracing.causes), self.roster.magnetometers)
+        return replace(alert, summary=f"{alert.summary} {tracing.sentence}")
 
     def _first_sighting(self, alert: Alert, channel: str) -> float | None:
         """The first look that saw the noise decides, so that a page's text stands still."""
