@@ -3,6 +3,8 @@
 import logging
 import sqlite3
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
 
 from sgwmon.alerts.alert import Thresholds
@@ -11,6 +13,7 @@ from sgwmon.batch.progress import Progress, progress_bar
 from sgwmon.core.block import TICKS
 from sgwmon.core.process import release_freed_memory
 from sgwmon.correlation.notches import Notch
+from sgwmon.engine.engine import Engine
 from sgwmon.engine.omissions import explain
 from sgwmon.engine.tail import LazyTail, Tail, TailReader
 from sgwmon.errors import SgwmonError
@@ -23,13 +26,16 @@ from sgwmon.store.database import Database, Run, RunSettings
 _SAVE_EVERY = 20  # intervals
 
 
-def run_serially(job: Job, ledger: Ledger, save: Callable[[], None], progress: Progress) -> Tail:
-    engine = ledger.engine()
-    for tick in job.for_span(min(ledger.closed_until.values()), None).feed(engine):
-        ledger.keep_up_with(engine)
-        if len(ledger.unsaved.intervals) >= _SAVE_EVERY:
-            save()
-        progress(tick / TICKS)
+def run_here(job: Job, ledger: Ledger, save: Callable[[], None], progress: Progress, cores: int = 1) -> Tail:
+    """With more `cores`, threads read, condition each detector and correlate side by side, to the same numbers."""
+    # One more than cores, since each waits at times for the interpreter. More than six would find no work.
+    with ThreadPoolExecutor(min(cores + 1, 6)) if cores > 1 else nullcontext() as pool:
+        engine = Engine(ledger.present_analysis, ledger.record, on_left_out=ledger.record_left_out, pool=pool)
+        for tick in job.for_span(min(ledger.closed_until.values()), None).feed(engine):
+            ledger.keep_up_with(engine)
+            if len(ledger.unsaved.intervals) >= _SAVE_EVERY:
+                save()
+            progress(tick / TICKS)
     return TailReader(engine).take().worked_out()
 
 
@@ -58,7 +64,7 @@ def analyse(
     thresholds: Thresholds,
     database: Database,
     source: str,
-    runner: Runner = run_serially,
+    runner: Runner = run_here,
     notch_reasons: Mapping[Notch, str] | None = None,
 ) -> Snapshot:
     check_leaves_a_band(job.analysis.notches)

@@ -1,145 +1,153 @@
-"""A job on Dask workers. Each reads one span with its run-up and returns sums, which are folded here in order."""
+"""One ordered map for a job's tasks: in this process, on Dask workers of this machine, or on a Dask cluster."""
 
 import logging
+import threading
+import time
+import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from itertools import islice
+from logging.handlers import BufferingHandler
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
 
 from threadpoolctl import threadpool_limits
 
-from sgwmon.batch.job import Job
-from sgwmon.batch.progress import Progress
-from sgwmon.conditioning.grid import INTERVAL, round_down, round_up
-from sgwmon.core.block import TICKS
 from sgwmon.core.process import keep_freed_memory
-from sgwmon.correlation.additive import total
-from sgwmon.correlation.interval import Evidence, Interval, Result, Totals
-from sgwmon.engine.engine import Engine
-from sgwmon.engine.omissions import LeftOut
-from sgwmon.engine.tail import Tail, TailReader
 from sgwmon.errors import SgwmonError, import_extra
-from sgwmon.ledger.chunks import OpenChunk, SpectrumChunk, gather
-from sgwmon.ledger.ledger import Ledger
 
-# Shorter spans are mostly run-up; longer ones lose more to a dead worker or an interruption.
-_SHORTEST_SPAN, _LONGEST_SPAN = 600, 4 * 3600
-_WAIT_SECONDS = 5
+_EXPECTED_WORKERS = 64  # a batch system's jobs start late, and one by one
+_ASK_EVERY, _REMIND_EVERY = 2, 600  # seconds
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
 
 logger = logging.getLogger(__name__)
 
 
-@dataclass
-class WorkerSums:
-    intervals: list[tuple[str, Interval, Evidence]] = field(default_factory=list)
-    totals: dict[str, Totals | None] = field(default_factory=dict)
-    chunks: dict[str, list[SpectrumChunk]] = field(default_factory=dict)
-    left_out: list[LeftOut] = field(default_factory=list)
-    tail: Tail | None = None
-
-
-def analyse_span(job: Job, starts: Mapping[str, int], end: int | None) -> WorkerSums:
-    """What a worker does. The last span has no end, and brings back the tail."""
-    sums, open_chunks = WorkerSums(), dict[str, OpenChunk]()
-
-    def record(baseline: str, result: Result) -> None:
-        if starts[baseline] <= result.interval.gps and (end is None or result.interval.gps < end):
-            sums.intervals.append((baseline, result.interval, result.evidence))
-            sums.totals[baseline] = total([sums.totals.get(baseline), result.totals])
-            if result.by_frequency is not None:
-                closed, open_chunks[baseline] = gather(open_chunks.get(baseline), result.interval, result.by_frequency)
-                sums.chunks.setdefault(baseline, []).extend([closed] if closed else [])
-
-    def record_left_out(minute: LeftOut) -> None:
-        if min(starts.values()) <= minute.gps and (end is None or minute.gps < end):
-            sums.left_out.append(minute)
-
+def _on_worker(function: Callable[[Task], Answer], task: Task) -> tuple[Answer, list[str]]:
+    """The answer, and the warnings on the way to it, which the user would not see there."""
     keep_freed_memory()
-    engine = Engine(job.analysis, record, on_left_out=record_left_out)
-    with threadpool_limits(1):
-        deque(job.feed(engine), maxlen=0)
-        sums.tail = TailReader(engine).take().worked_out() if end is None else None
-    for baseline, open_chunk in open_chunks.items():
-        sums.chunks[baseline].append(open_chunk.chunk)
-    return sums
-
-
-def plan(job: Job, start: int, workers: int) -> list[tuple[int, int | None]]:
-    """Spans from `start` on that hold about equal amounts of shared strain, a whole number for each worker."""
-    shared = [(max(first // TICKS, start), last // TICKS) for first, last in job.coincident() if last // TICKS > start]
-    seconds = sum(last - first for first, last in shared)
-    count = max(1, min(round_up(-(-seconds // _LONGEST_SPAN), workers), seconds // _SHORTEST_SPAN))
-    edges, before = [start], 0
-    for first, last in shared:
-        while len(edges) < count and (wanted := seconds * len(edges) // count) < before + last - first:
-            edges.append(round_down(first + wanted - before, INTERVAL))
-        before += last - first
-    return list(zip(edges, [*edges[1:], None], strict=True))
+    heard, thread = BufferingHandler(capacity=1 << 30), threading.get_ident()
+    heard.addFilter(lambda record: record.thread == thread and record.levelno >= logging.WARNING)
+    logging.getLogger("sgwmon").addHandler(heard)
+    try:
+        with threadpool_limits(1):
+            return function(task), [record.getMessage() for record in heard.buffer]
+    finally:
+        logging.getLogger("sgwmon").removeHandler(heard)
 
 
 @contextmanager
-def cluster_client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    distributed = import_extra("distributed", "dask", "running on workers")
-    with ExitStack() as stack:
-        address = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                worker_dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                silence_logs=logging.ERROR,
-            )
-        )
+def _local_cluster(distributed: Any, count: int) -> Iterator[Any]:
+    """It is ours, so what Dask has to say of it, as of a slow start or a heartbeat lost at the end, concerns nobody."""
+    quiet = {"PYTHONWARNINGS": "ignore", "DASK_LOGGING__DISTRIBUTED": "critical", "DASK_LOGGING__TORNADO": "critical"}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="distributed|dask|contextlib")
+        with distributed.LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            silence_logs=logging.CRITICAL,
+            env=quiet,
+        ) as cluster:
+            yield cluster
+
+
+def _is_open(address: str) -> bool:
+    parts = urlsplit(address if "://" in address else f"tcp://{address}")
+    host = parts.hostname or ""
+    return parts.scheme not in ("tls", "wss") and host not in ("localhost", "::1") and not host.startswith("127.")
+
+
+class Workers:
+    """With no `count` and no `scheduler`, that is this process. A cluster is reached when it is first needed."""
+
+    def __init__(self, count: int | None, scheduler: str | None, stack: ExitStack) -> None:
+        self._count, self._scheduler, self._stack = count, scheduler, stack
+        self.remote = count is not None or scheduler is not None
+        """Whether tasks and answers are pickled."""
+        self.expected = _EXPECTED_WORKERS if scheduler else 0
+        """How many may yet join."""
+        self._remind_at: float | None = None
+
+    def present(self) -> int:
+        """How many tasks can run at once now."""
+        return self._count or (sum(self._client.nthreads().values()) if self.remote else 1)
+
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[tuple[Task, Answer]]:
+        """Each task with its answer, in order. A task whose worker dies is done again."""
+        if not self.remote:
+            yield from ((task, function(task)) for task in tasks)
+            return
+        waiting, running, client = enumerate(tasks), deque[tuple[Task, Any]](), self._client
+        distributed = import_extra("distributed", "dask", "running on workers")
         try:
-            client = stack.enter_context(distributed.Client(address, timeout=10))
+            while True:
+                # Enough for every worker and for those to come, and few enough that answers do not pile up.
+                present = self.present()
+                for number, task in islice(waiting, max(0, max(3 * present, self.expected) - len(running))):
+                    running.append((task, client.submit(_on_worker, function, task, pure=False, priority=-number)))
+                if not running:
+                    return
+                self._report(present)
+                try:
+                    answer, said = running[0][1].result(timeout=_ASK_EVERY)
+                except TimeoutError:
+                    continue
+                for sentence in said:
+                    logger.warning("%s", sentence)
+                yield running.popleft()[0], answer
+        except distributed.KilledWorker as error:
+            raise SgwmonError(
+                "the cluster could not finish the job: worker after worker died on the same part of it; "
+                "give them more memory, or a longer wall time"
+            ) from error
+        except (distributed.CancelledError, OSError) as error:
+            cause = str(error).partition("\n")[0] or type(error).__name__
+            raise SgwmonError(f"the cluster could not finish the job: {cause}") from error
+
+    @cached_property
+    def _client(self) -> Any:
+        distributed = import_extra("distributed", "dask", "running on workers")
+        address = self._scheduler or self._stack.enter_context(_local_cluster(distributed, self._count or 1))
+        try:
+            client = self._stack.enter_context(distributed.Client(address, timeout=30 if self._count else 10))
         except (OSError, ValueError) as error:
-            raise SgwmonError(f"no Dask scheduler answers at {scheduler} ({error})") from error
-        try:
-            if not client.nthreads():
-                logger.warning("waiting for a worker to join the cluster")
-                client.wait_for_workers(1)
-            yield client
-        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-            raise SgwmonError(f"the cluster could not finish the job: {str(error).splitlines()[0]}") from error
+            raise SgwmonError(f"no Dask scheduler answers at {self._scheduler} ({error})") from error
+        except TypeError as error:  # how Dask says that it has no certificate
+            raise SgwmonError(f"{self._scheduler} needs the keys of distributed.comm.tls in Dask's settings") from error
+        if self._scheduler and _is_open(self._scheduler):
+            logger.warning(
+                "the scheduler at %s has no TLS: whoever can reach it can run programs as you (see docs/cluster.md)",
+                self._scheduler,
+            )
+        return client
+
+    def _report(self, present: int) -> None:
+        if not present and time.monotonic() >= (self._remind_at or 0):
+            logger.warning(
+                "waiting for a worker, as the cluster has none: its jobs are still queued, or have reached their "
+                "wall time, and then only adapt() replaces them (see docs/cluster.md)"
+            )
+            self._remind_at = time.monotonic() + _REMIND_EVERY
+        elif present and self._remind_at is not None:
+            logger.info("a worker has joined")
+            self._remind_at = None
 
 
-def run_on_cluster(
-    job: Job,
-    ledger: Ledger,
-    save: Callable[[], None],
-    progress: Progress,
-    *,
-    workers: int | None,
-    scheduler: str | None,
-) -> Tail:
-    with cluster_client(workers, scheduler) as client:
-        counted = dict(ledger.closed_until)
-        waiting = deque(plan(job, min(counted.values()), max(1, sum(client.nthreads().values()))))
-        running: deque[tuple[int | None, Any]] = deque()
-        while True:
-            # Enough to keep every worker busy, and few enough that finished spans do not pile up.
-            while waiting and len(running) < 3 * max(1, sum(client.nthreads().values())):
-                start, end = waiting.popleft()
-                starts = {name: max(start, gps) for name, gps in counted.items()}
-                running.append((end, client.submit(analyse_span, job.for_span(start, end), starts, end, pure=False)))
-            end, future = running[0]
-            try:
-                sums: WorkerSums = future.result(timeout=_WAIT_SECONDS)
-            except TimeoutError:
-                continue  # more workers may have joined
-            running.popleft()
-            for baseline, interval, evidence in sums.intervals:
-                ledger.record_interval(baseline, interval, evidence)
-            for minute in sums.left_out:
-                ledger.record_left_out(minute)
-            for baseline in ledger.baselines:
-                ledger.record_totals(baseline, sums.totals.get(baseline))
-                ledger.record_chunks(baseline, sums.chunks.get(baseline, []))
-                ledger.close_until(baseline, end or 0)
-            if sums.tail is not None:
-                return sums.tail
-            save()
-            progress(end or 0)
+@contextmanager
+def open_workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    with ExitStack() as stack:
+        yield Workers(count, scheduler, stack)
+
+
+@contextmanager
+def cluster_client(count: int | None, scheduler: str | None) -> Iterator[Any]:
+    with open_workers(count, scheduler) as workers:
+        yield workers._client

@@ -2,8 +2,11 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.conditioning.stretch import SHORTEST_STRETCH
@@ -13,8 +16,37 @@ from sgwmon.core.ranges import TickRanges, common, joined
 from sgwmon.engine.engine import HORIZON, Analysis, Engine
 from sgwmon.errors import SgwmonError
 from sgwmon.io.strain.catalog import Catalog
+from sgwmon.io.strain.series import CHUNK
 
 _LOOKAHEAD = SHORTEST_STRETCH + 8  # a stretch that starts just before a span's end must get its spectrum
+
+
+def _joined(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Short blocks that follow each other, as from frames of a second, made into long ones, which cost less."""
+
+    def whole(run: list[Block]) -> Block:
+        return replace(run[0], samples=np.concatenate([each.samples for each in run])) if run[1:] else run[0]
+
+    run: list[Block] = []
+    for block in blocks:
+        follows = run and (block.start, block.rate, block.flags) == (run[-1].end, run[-1].rate, run[-1].flags)
+        if run and not (follows and block.end - run[0].start <= CHUNK):
+            yield whole(run)
+            run = []
+        run.append(block)
+        if block.end - run[0].start >= CHUNK:
+            yield whole(run)
+            run = []
+    if run:
+        yield whole(run)
+
+
+def _read_ahead(blocks: Iterator[Block], pool: Executor) -> Iterator[Block]:
+    """While one block is used, the next is read."""
+    coming = pool.submit(next, blocks, None)
+    while (block := coming.result()) is not None:
+        coming = pool.submit(next, blocks, None)
+        yield block
 
 
 @dataclass(frozen=True)
@@ -62,22 +94,35 @@ class Job:
 
     def feed(self, engine: Engine) -> Iterator[int]:
         """Feed the engine in order of time, telling it of every hole at once. Yields the tick reached."""
-        streams = {name: self.catalog.blocks(name) for name in self.analysis.detectors}
-        reached, held = dict.fromkeys(streams, 0), dict[str, Block]()
+        streams = {name: _joined(self.catalog.blocks(name)) for name in self.analysis.detectors}
+        if engine.pool:
+            streams = {name: _read_ahead(blocks, engine.pool) for name, blocks in streams.items()}
+        reached, held, together = dict.fromkeys(streams, 0), dict[str, Block](), dict[str, Block]()
         while reached:
             # A block is read only when its turn has come, so that the engine finds it in the processor's cache.
             name = min(reached, key=reached.__getitem__)
+            if together and (name in together or not engine.pool):
+                yield self._hand_over(together, engine)
             block, shift = held.pop(name, None) or next(streams[name], None), self.analysis.shift(name) * TICKS
+            if block is not None and block.start + shift <= reached[name]:
+                together[name], reached[name] = block, block.end + shift
+                continue
+            if together:
+                yield self._hand_over(together, engine)
             if block is None:
                 engine.skip_to(name, self.end)
                 del reached[name]
-            elif block.start + shift > reached[name]:
+            else:
                 held[name], reached[name] = block, block.start + shift
                 engine.skip_to(name, reached[name])
-            else:
-                engine.feed(block)
-                reached[name] = block.end + shift
-                yield block.start + shift
+        engine.settle()
+        yield self.end
+
+    def _hand_over(self, blocks: dict[str, Block], engine: Engine) -> int:
+        engine.feed(*blocks.values())
+        name, block = blocks.popitem()
+        blocks.clear()
+        return block.start + self.analysis.shift(name) * TICKS
 
     def _check(self) -> None:
         longest = max((end - start for start, end in self.coincident()), default=0) / TICKS

@@ -12,11 +12,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sgwmon.batch.analysis import Runner, analyse, run_serially
+from sgwmon.batch.analysis import Runner, analyse, run_here
+from sgwmon.batch.cluster import Workers, open_workers
 from sgwmon.batch.job import Job
+from sgwmon.batch.spans import run_in_spans
 from sgwmon.cli.inputs import chosen_catalog, notch_reasons
 from sgwmon.cli.tables import render_table
 from sgwmon.core import names
+from sgwmon.core.process import usable_cores
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.ledger.cuts import ListedNotch, as_pygwb_text
 from sgwmon.publishing.provenance import Provenance, Share
@@ -78,16 +81,12 @@ def write_outputs(arguments: Namespace, settings: Settings, snapshot: Snapshot) 
     return Provenance.of(snapshot, {each.name: Share.of(each) for each in everything}, given)
 
 
-def _runner(settings: Settings) -> Runner:
-    if settings.workers is None and settings.scheduler is None:
-        return run_serially
-    from sgwmon.batch.cluster import run_on_cluster
-
-    return partial(run_on_cluster, workers=settings.workers, scheduler=settings.scheduler)
+def _runner(workers: Workers) -> Runner:
+    return partial(run_in_spans, workers) if workers.remote else partial(run_here, cores=usable_cores())
 
 
 def _witness_pass(
-    arguments: Namespace, settings: Settings, job: Job
+    arguments: Namespace, settings: Settings, job: Job, workers: Workers
 ) -> AbstractContextManager[Callable[[Snapshot], Snapshot]]:
     if not (settings.witness or settings.magnetometer or settings.coupling):
         return nullcontext(lambda snapshot: snapshot)
@@ -123,11 +122,15 @@ def run(arguments: Namespace, settings: Settings) -> None:
     notches = notch_reasons(settings)
     job = Job.of(catalog, derived.analysis(settings, tuple(catalog.parts), tuple(notches)))
     check_baseline(arguments, job.analysis.detectors)
-    with open_store(settings.state_dir) as store, _witness_pass(arguments, settings, job) as with_witnesses:
+    with (
+        open_store(settings.state_dir) as store,
+        open_workers(settings.workers, settings.scheduler) as workers,
+        _witness_pass(arguments, settings, job, workers) as with_witnesses,
+    ):
         if store.journal_folder and any(store.journal_folder.glob("*.blocks")):
             raise SgwmonError(f"{settings.state_dir} belongs to a live monitor; give analyze a state folder of its own")
         thresholds = derived.thresholds(settings)
-        source, runner = job.fingerprint(thresholds), _runner(settings)
+        source, runner = job.fingerprint(thresholds), _runner(workers)
         snapshot = with_witnesses(analyse(job, thresholds, store.database, source, runner, notches))
         if arguments.write_notches:
             _write_notches(arguments.write_notches, snapshot)

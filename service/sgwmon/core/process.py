@@ -2,10 +2,18 @@
 
 import ctypes
 import importlib.util
+import os
 import sys
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, unless OMP_NUM_THREADS grants fewer, as HTCondor has it do."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    granted = os.environ.get("OMP_NUM_THREADS", "")
+    return min(cores, int(granted) or cores) if granted.isdecimal() else cores
 
 
 def keep_freed_memory() -> None:

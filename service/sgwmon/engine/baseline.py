@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
@@ -33,7 +34,7 @@ class Front:
 
 
 class Baseline:
-    def __init__(self, first: Track, second: Track, notches: tuple[Notch, ...]) -> None:
+    def __init__(self, first: Track, second: Track, notches: tuple[Notch, ...], pool: Executor | None = None) -> None:
         self.name = first.name + second.name
         self.tracks = (first, second)
         self.frontier = 0
@@ -47,10 +48,13 @@ class Baseline:
         self._recent: list[Remembered] = []
         self._open_start: int | None = None
         self._front: Front | None = None
+        self._pool = pool
+        self._closing: tuple[int, list[StridePair], Callable[[], Result]] | None = None
+        """The start, the strides and the coming result of a minute that is being worked out."""
 
     @property
     def closed_until(self) -> int:
-        return round_down(self.frontier, INTERVAL)
+        return self._closing[0] if self._closing else round_down(self.frontier, INTERVAL)
 
     @property
     def stopped_waiting(self) -> int:
@@ -111,25 +115,29 @@ class Baseline:
     def _close_before(self, gps: int) -> Iterator[Result]:
         start = self._open_start
         if start is not None and gps >= start + INTERVAL:
-            result = self._finished(start)
+            earlier, job = self.settle(), self._job(start)
+            self._closing = start, self._pairs, self._pool.submit(job).result if self._pool else job
             self._open_start = None
             self._pairs = [pair for pair in self._pairs if pair[0].gps >= start + INTERVAL - PAST]
-            self._recent = [past for past in self._recent if past.interval.gps > start - RECENT]
-            if result is not None:
-                self._recent.append(Remembered.of(result))
-                yield result
+            yield from earlier if self._pool else self.settle()
 
-    def _finished(self, start: int) -> Result | None:
-        """The minute's result. One that fails is counted and logged, and its strides are forgotten."""
+    def settle(self) -> list[Result]:
+        """The closing minute's result. One that fails is counted and logged, and its strides are forgotten."""
+        if self._closing is None:
+            return []
+        (start, pairs, finish), self._closing = self._closing, None
+        self._recent = [past for past in self._recent if past.interval.gps > start - RECENT]
         try:
-            return self._job(start)()
+            result = finish()
         except FAILURES as error:
             logger.warning("the minute of %s from GPS %d is left out: %r", self.name, start, error)
-            for stride, _ in self._pairs:
+            for stride, _ in pairs:
                 for gps in range(max(start, stride.gps), stride.gps + STRIDE):
                     self.logbook.note(gps, Rejection(Flaw.ARITHMETIC))
-            self._pairs = []
-            return None
+            self._pairs = [pair for pair in self._pairs if pair[0].gps >= start + INTERVAL]
+            return []
+        self._recent.append(Remembered.of(result))
+        return [result]
 
 
 def _analyse_strictly(

@@ -1,6 +1,7 @@
 """Blocks in, closed intervals out. Every result depends only on the strain within the horizon before it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 
 from sgwmon.conditioning.bounds import Bounds
@@ -40,12 +41,16 @@ class Engine:
         on_interval: Callable[[str, Result], None],
         on_drop: Callable[[BlockError], None] = lambda error: None,
         on_left_out: Callable[[LeftOut], None] = lambda minute: None,
+        pool: Executor | None = None,
     ) -> None:
-        """`on_left_out` hears of each minute of a detector once it is closed, and of a baseline's if it failed."""
-        self.analysis = analysis
+        """`on_left_out` hears of each minute of a detector once it is closed, and of a baseline's if it failed.
+
+        With a `pool`, its threads do the work, and a minute is heard of when the next closes, or at `settle`.
+        """
+        self.analysis, self.pool = analysis, pool
         self.tracks = {name: Track(name, on_drop, analysis.bounds, analysis.notches) for name in analysis.detectors}
         self.baselines = {
-            name: Baseline(self.tracks[name[:2]], self.tracks[name[2:]], analysis.notches)
+            name: Baseline(self.tracks[name[:2]], self.tracks[name[2:]], analysis.notches, pool)
             for name in names.baselines(analysis.detectors)
         }
         self._on_interval, self._on_left_out = on_interval, on_left_out
@@ -70,8 +75,17 @@ class Engine:
         for track in self.tracks.values():
             track.set_notches(notches)
 
-    def feed(self, block: Block) -> None:
-        """Take a block with its true GPS time. Raises BlockError if it adds nothing."""
+    def feed(self, *blocks: Block) -> None:
+        """Take blocks of different detectors, with their true GPS times. Raises BlockError if one adds nothing."""
+        for name in list((self.pool.map if self.pool else map)(self._add, blocks)):
+            self._advance(name)
+
+    def settle(self) -> None:
+        """Wait for the minutes that the pool is working out."""
+        for baseline in self.baselines.values():
+            self._report(baseline, baseline.settle())
+
+    def _add(self, block: Block) -> str:
         name = block.detector
         if name not in self.tracks:
             raise BlockError("detector", f"{name} is not among the detectors watched")
@@ -80,19 +94,22 @@ class Engine:
         if block.end <= limit * TICKS and block.end > (self.tracks[name].ordering.cursor or 0):
             raise BlockError("late", f"{name} at GPS {block.start / TICKS:.3f} trails the others too far")
         self.tracks[name].add(block)
-        self._advance(name)
+        return name
 
     def skip_to(self, detector: str, tick: int) -> None:
         """Say that a detector has no more strain before `tick`, in shifted time."""
         self.tracks[detector].skip_to(tick)
         self._advance(detector)
 
+    def _report(self, baseline: Baseline, results: Iterable[Result]) -> None:
+        for result in results:
+            self._on_interval(baseline.name, result)
+        for minute in baseline.logbook.close_before(baseline.closed_until):
+            self._on_left_out(minute)
+
     def _advance(self, detector: str) -> None:
         for baseline in self.baselines_of(detector):
-            for result in baseline.advance():
-                self._on_interval(baseline.name, result)
-            for minute in baseline.logbook.close_before(baseline.frontier):
-                self._on_left_out(minute)
+            self._report(baseline, baseline.advance())
         for name, track in self.tracks.items():
             frontier = min(baseline.frontier for baseline in self.baselines_of(name))
             track.forget_before(frontier)

@@ -59,7 +59,7 @@ def _from_gzip(pieces: Iterable[bytes]) -> Iterator[bytes]:
             while not stream.eof and (expanded := stream.decompress(piece, 2 * _PIECE)):
                 yield expanded
                 piece = stream.unconsumed_tail
-    except isal_zlib.IsalError as error:
+    except isal_zlib.IsalError as error:  # type: ignore[misc]  # its stub calls it an instance
         raise ValueError(str(error)) from None
 
 
