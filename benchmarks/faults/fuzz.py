@@ -20,8 +20,12 @@ import numpy as np
 from sgwmon.core import wire
 from sgwmon.engine.engine import Analysis, Engine
 from sgwmon.errors import SgwmonError
+from sgwmon.io.gwosc.listing import Listing
 from sgwmon.io.notch_lists import read_notch_list
 from sgwmon.io.segments.reading import read_segments
+from sgwmon.io.spectra.reading import read_spectrum
+from sgwmon.io.spectra.stored import Convention
+from sgwmon.io.spectra.text import read_model
 from sgwmon.io.strain import frames
 from sgwmon.io.strain.choice import Chooser
 from sgwmon.io.strain.scanning import scan
@@ -54,6 +58,15 @@ SEGMENTS_XML = b"""<?xml version='1.0'?><!DOCTYPE LIGO_LW SYSTEM "ligolw_dtd.txt
 1400000060,,1400000070,0</Stream></Table></LIGO_LW>"""
 SEGMENTS_JSON = b"""{"ifo": "H1", "name": "A", "active": [[1400000040, 1400000050.5]]}
 {"L1": [{"start": 1400000040, "duration": 3}], "V1": {"start": {"0": 1400000040}, "end": {"0": "2025-01-01"}}}"""
+LINES = b"""f,Type (0:line; 1:comb),offset,first,last,left [Hz],right,comment
+27.5,0,0,1,1,0.2,0.4,a\n7,2,0.5,3,5,0.05,0.05,b\n40,3,0,1,1,1,1,c"""
+DATED = b"f_low [kHz],f_high,start,end,reason\n0.02,21,1400000400,20250101,a\n0.03,31,,,b [until GPS 1400004000]"
+SPECTRUM = """# alpha = .667, fref = 0.025 kHz, H0 = 67,9
+,f [kHz],h^2 Omega [1e-8],1/σ² [1e8],kept,snr\n0,0.02,(1.5+2j),1e4,True,1\n1,0.03,,,False,
+2,0.04,-2,4e4,1,0""".encode()
+SPACED = b"A title\nfrequency in Hz  point estimate  variance\n20 1e-7 1e-14\n30 -1e-7 2e-14\n40 nan inf"
+LISTING = b"""{"urls": ["http://127.0.0.1/H-H1_A-1264312320-32.hdf5"], "simulated": false,
+"observing": {"H1": [[1264312320, 1264312350]]}}"""
 
 
 def saved(write: Callable[[io.BytesIO], object]) -> bytes:
@@ -123,6 +136,12 @@ def decoders(folder: Path) -> dict[str, tuple[bytes, Callable[[bytes], object]]]
             from_file("000001-1.blocks", lambda path: list(Journal(folder, 1).replay())),
         ),
         "notch list": (b"low,high\n20.5 , 21 , a b\n60;61,5;c\n", from_file("notches", read_notch_list)),
+        "lines and combs": (LINES, from_file("notches", read_notch_list)),
+        "dated notches": (DATED, from_file("notches", read_notch_list)),
+        "spectrum": (SPECTRUM, from_file("a.csv", lambda path: read_spectrum(path, Convention()))),
+        "spaced spectrum": (SPACED, from_file("a.txt", lambda path: read_spectrum(path, Convention()))),
+        "model": (b"h = 0.7\nlog10(f),ln(Omega h^2),note\n1,-20,a\n1.5,,b\n2,-19,\n", from_file("a.csv", read_model)),
+        "gwosc listing": (LISTING, from_file("list.json", Listing.stored)),
         "veto list": (b"0 1400000040 1400000050 10\n2020-01-01T00:00Z,2020-01-02\n", from_file("veto", read_segments)),
         "config": (config, from_file("c.toml", lambda path: load({}, str(path), {}))),
         "text strain": ((header + "".join(f"{x:.1e}\n" for x in block.samples)).encode(), from_file("a.txt", strain)),

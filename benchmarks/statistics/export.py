@@ -119,6 +119,71 @@ def we_read_pygwb(folder: Path) -> str:
     return markdown_table(("We fit", "Ω differs by", "σ differs by"), rows)
 
 
+_PARAMETERS = """
+[data_specs]
+interferometer_list: ["H1", "L1"]
+[preprocessing]
+new_sample_rate: 1024
+segment_duration: {seconds}
+[density_estimation]
+frequency_resolution: 0.03125
+overlap_factor: 0
+[postprocessing]
+alpha: 0
+fref: 25
+flow: 20
+fhigh: 447.97
+[data_quality]
+alphas_delta_sigma_cut: ["-5", "0", "3"]
+[window_fft_specs]
+window_fftgram: hann
+[window_fft_welch_specs]
+window_fftgram: hann
+[gating]
+[output]
+[local_data]
+"""
+_PRIORS = {
+    "omega_ref": {"__name__": "LogUniform", "kwargs": {"minimum": 1e-7, "maximum": 1e-5}},
+    "alpha": {"__name__": "Gaussian", "kwargs": {"mu": 0, "sigma": 3.5}},
+}
+
+
+def _run(program: str, *words: object) -> str:
+    """Says how it ended."""
+    done = subprocess.run(list(map(str, [PYGWB.with_name(program), *words])), capture_output=True, text=True)
+    return f"fails: {done.stderr.strip().splitlines()[-1][:150]}" if done.returncode else "runs"
+
+
+def later_programs(folder: Path, pieces: int = 4, seconds: int = 120) -> str:
+    """Each of pygwb's programs that takes a result, on notched exports of a weak background."""
+    files = make_files(folder / "strain", Scenario(seed=4, omega=2e-6), pieces * seconds)
+    starts = files.scenario.gps + seconds * np.arange(pieces)
+    exports = [folder / f"point_estimate_sigma_{start}-{start + seconds}.npz" for start in starts]
+    for start, path in zip(starts, exports, strict=True):
+        _analyze(path, *files.paths, "--start", start, "--end", start + seconds, "--notch", "59:61")
+    (parameters := folder / "parameters.ini").write_text(_PARAMETERS.format(seconds=seconds))
+    combined, plots = _combine(exports, parameters, 0, 25), folder / "plots"
+    differences = _differences(_numbers(sgwmon.fit(combined)), _numbers(sgwmon.fit(exports)))
+    rows = [("pygwb_combine", "exports", "runs; Ω differs by {} and σ by {}".format(*differences))]
+    plots.mkdir()
+    cut = next(combined.parent.glob("delta_sigma_cut_*"))
+    outcome = _run("pygwb_stats", "-c", combined, "-dsc", cut, "-pf", parameters, "-pd", plots)
+    rows.append(("pygwb_stats", "their combination", f"{outcome}; {len(list(plots.glob('*.png')))} plots"))
+    priors = {name: prior | {"__prior__": True, "__module__": "bilby.core.prior"} for name, prior in _PRIORS.items()}
+    (folder / "priors.json").write_text(json.dumps(priors))
+    for name, path in (("an export", exports[0]), ("their combination", combined)):
+        out = Path(tempfile.mkdtemp(dir=folder))
+        outcome = _run("pygwb_pe", "--input_file", path, "--model_prior_file", folder / "priors.json", "--outdir", out)
+        for result in out.glob("*_result.json"):
+            theirs, ours = json.loads(result.read_text()), sgwmon.fit(path, lowest_omega=1e-7).log_bayes_factor
+            outcome += (
+                f"; ln B {theirs['log_bayes_factor']:.2f} ± {theirs['log_evidence_err']:.2f}, and ours {ours:.2f}"
+            )
+        rows.append(("pygwb_pe", name, outcome))
+    return markdown_table(("Program", "On", "Outcome"), rows)
+
+
 def coverage(trials: int, minutes: int) -> str:
     rows = []
     for first_seed, (alpha, omega) in zip(range(0, 3 * trials, trials), INJECTIONS.items(), strict=True):
@@ -138,14 +203,14 @@ def coverage(trials: int, minutes: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=("pygwb", "coverage"), nargs="?", default="pygwb")
+    parser.add_argument("study", choices=("pygwb", "programs", "coverage"), nargs="?", default="pygwb")
     parser.add_argument("--trials", type=int, default=100, help="for each α")
     parser.add_argument("--minutes", type=int, default=10, help="of each trial")
     arguments = parser.parse_args()
     if arguments.study == "coverage":
         print(coverage(arguments.trials, arguments.minutes))
         return
-    for study in (we_read_pygwb, pygwb_reads_ours):
+    for study in (later_programs,) if arguments.study == "programs" else (we_read_pygwb, pygwb_reads_ours):
         with tempfile.TemporaryDirectory() as folder:
             print(study(Path(folder)), end="\n\n", flush=True)
 

@@ -1,10 +1,16 @@
 """`--gwosc`, against a local stand-in."""
 
+import errno
+import fcntl
+import io
 import json
+import os
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
+import h5py
 import numpy as np
 import pytest
 
@@ -62,20 +68,45 @@ def test_a_time_shift_and_a_veto_decide_which_files_are_shared(gwosc, analyze, t
     assert fetched(gwosc) == [("H1", 160), ("L1", 160)]
 
 
-def test_the_cache_stays_under_its_size_and_deletes_only_its_own(gwosc, analyze, tmp_path):
+def flock_as_on_nfs(flock, file, operation):
+    if operation & fcntl.LOCK_EX and hasattr(file, "writable") and not file.writable():
+        raise OSError(errno.EBADF, "Bad file descriptor")
+    flock(file, operation)
+
+
+def test_the_cache_stays_under_its_size_and_deletes_only_its_own(gwosc, analyze, tmp_path, monkeypatch):
     limit, sizes = 2.5 * max(map(len, gwosc.files.values())), []
     own = tmp_path / "cache" / "sgwmon" / FIRST_FILE
     own.parent.mkdir(parents=True)
     own.touch()
+    monkeypatch.setattr(fcntl, "flock", partial(flock_as_on_nfs, fcntl.flock))
     gwosc.before_download = lambda: sizes.append(cached_bytes(tmp_path))
     words = ("--gwosc", *WHOLE, "--gwosc-cache-gb", limit / 1e9, "--state-dir", tmp_path / "state")
     status = analyze(*words)
     assert len(sizes) == 8
     assert max(*sizes, cached_bytes(tmp_path)) <= limit < sum(len(gwosc.files[name]) for name, _ in gwosc.downloads)
     assert own.exists()
-    # The stored run is known again, though most of its files are gone.
+    # The stored run is known again with no server, though most of its files are gone; also once its list is old.
+    monkeypatch.setattr("gwosc.api.v2.JSON_CACHE", {})
+    gwosc.faults[""] = [500] * 1000
     assert analyze(*words)["run"] == status["run"]
-    assert len(sizes) <= 9
+    assert len(gwosc.faults[""]) == 1000
+    os.utime(next(tmp_path.rglob("list-*.json")), (0, 0))
+    assert analyze(*words)["run"] == status["run"]
+    assert (len(gwosc.faults[""]), len(sizes)) == (930, 8)
+
+
+def test_only_this_searchs_flag_cuts_and_the_log_says_how_much(gwosc, caplog):
+    with h5py.File(content := io.BytesIO(gwosc.files[FIRST_FILE]), "r+") as file:
+        file["quality/simple/DQShortnames"] = [b"DATA", b"CBC_CAT1", b"BURST_CAT1", b"STOCH_CAT1"]
+        file["quality/simple/DQmask"][:8] = [0b1001] * 5 + [0b0111] * 3
+        file["quality/injections/Injmask"][20:22] = 22
+    gwosc.files = gwosc.files | {FIRST_FILE: content.getvalue()}
+    with caplog.at_level("INFO"):
+        catalog = gwosc_catalog(Settings(start=START, end=START + 32))
+        assert sum(len(block.samples) for block in catalog.blocks("H1") if not block.flags) == 27 * 4096
+    assert caplog.text.count("by its masks, 3 s fail category 1 and 2 s hold hardware injections") == 1
+    assert "pulsars are injected" in caplog.text
 
 
 def test_readers_that_share_a_cache_with_no_room_get_their_strain(gwosc):
@@ -90,6 +121,7 @@ def test_readers_that_share_a_cache_with_no_room_get_their_strain(gwosc):
     [
         *((piece, [429, 500, "cut", 503]) for piece in ("/runs", "strain-files", "segments", FIRST_FILE)),
         *((FIRST_FILE, [damage] * 2) for damage in ("flipped", "short", "another", "page")),
+        ("/runs", [503] * 25),  # more than the library bears
         (FIRST_FILE, ["cut", "no ranges"]),
         (FIRST_FILE, ["cut", "flipped"]),
     ],
@@ -120,7 +152,7 @@ def test_a_file_that_is_spoilt_in_the_cache_is_fetched_again(gwosc, tmp_path):
     [
         (FIRST, FIRST_FILE, ["flipped"] * 3, "came damaged 3 times"),
         (FIRST, FIRST_FILE, [404], "status 404"),
-        (FIRST, "/runs", [429] * 10, "keeps answering with status 429"),
+        (FIRST, "/runs", [429] * 70, "keeps answering with status 429"),
         (FIRST, "/runs", ["page"], "does not answer as GWOSC does"),
         (("--start", START - 999, "--end", START - 99), "", [], "GWOSC has no strain from GPS"),
         (("--start", START + 100, "--end", START + 160), "", [], "H1 for 20 s, L1 for 10 s, V1 for 10 s"),

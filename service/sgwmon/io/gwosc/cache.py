@@ -42,7 +42,8 @@ class Cache:
                     fcntl.flock(turn, fcntl.LOCK_EX)
                     contents = self._fetched(remote, label, check)
                     fcntl.flock(stack.enter_context(path.open("rb")), fcntl.LOCK_SH)
-                    os.utime(path)
+                    with suppress(PermissionError):  # another user fetched it
+                        os.utime(path)
                     self._make_room(path, path.stat().st_size)
             except OSError as error:
                 raise SgwmonError(
@@ -82,7 +83,8 @@ class Cache:
         for path in sorted(others, key=lambda each: others[each].st_mtime_ns):
             if excess <= 0:
                 return
-            with path.open("rb") as file, suppress(BlockingIOError):  # someone is reading it
+            # Unless someone is reading it, or owns it. On NFS, this lock needs a file that is open for writing.
+            with suppress(BlockingIOError, PermissionError), path.open("r+b") as file:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 path.unlink()
                 excess -= others[path].st_size

@@ -3,23 +3,28 @@
 import logging
 import math
 import os
+import time
+import zlib
 from bisect import bisect_right
-from collections import deque
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import permutations
 from pathlib import Path
 from typing import cast
 from urllib.parse import urlsplit
 
-from sgwmon.core.block import TICKS, Block
-from sgwmon.core.names import DETECTORS, in_order
+import numpy as np
+
+from sgwmon.core.block import TICKS, Block, Flags
+from sgwmon.core.names import DETECTORS
 from sgwmon.core.ranges import TickRanges, common, joined, seconds
 from sgwmon.engine.engine import Analysis
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.io.gwosc.cache import Cache
-from sgwmon.io.gwosc.listing import SAMPLE_RATE, Gwosc, RemoteFile
+from sgwmon.io.gwosc.listing import SAMPLE_RATE, Gwosc, Listing, RemoteFile
 from sgwmon.io.strain import hdf5
 from sgwmon.io.strain.catalog import Catalog, Part
 from sgwmon.io.strain.choice import Chooser
@@ -30,7 +35,14 @@ from sgwmon.settings.table import Settings
 Parts = Mapping[str, Sequence[Part]]
 """For each detector, in order."""
 
+_LISTING_LIFE = 30 * 86400  # seconds
+
 logger = logging.getLogger(__name__)
+
+
+@lru_cache
+def _say_once(sentence: str) -> None:
+    logger.info("%s", sentence)
 
 
 @dataclass(frozen=True)
@@ -67,7 +79,13 @@ class RemoteSeries(Series):
         wanted = (self.detector, self.extent.start, self.extent.end)
         for series in hdf5.scan(path, Chooser()):
             if (series.detector, series.extent.start, series.extent.end) == wanted:
-                deque(series.blocks(series.extent.start, series.extent.end), maxlen=0)
+                cut = Counter[str]()
+                for block in series.blocks(series.extent.start, series.extent.end):
+                    if block.flags & (Flags.NOT_OBSERVING | Flags.INJECTION):
+                        cause = "fail category 1" if block.flags & Flags.NOT_OBSERVING else "hold hardware injections"
+                        cut[cause] += int(np.isfinite(block.samples).sum())
+                if shares := [f"{count / series.extent.rate:g} s {cause}" for cause, count in (+cut).items()]:
+                    _say_once(f"{path.name}: by its masks, {' and '.join(shares)}")
                 return series
         raise SgwmonError(f"{path} holds another detector or span than its name says")
 
@@ -96,38 +114,42 @@ def _paired(catalog: Catalog, time_shift: int) -> Parts:
     return {name: own for name, own in kept.items() if own}
 
 
-def _labelled(parts: Parts) -> Catalog:
-    """With the files numbered in the order of their use. The first is fetched now, so that trouble shows at once."""
+def _labelled(parts: Parts, simulated: bool | None) -> Catalog:
+    """With the files numbered in the order of their use. A new job fetches one now, so that trouble shows at once."""
     files = {part.series.path: cast(RemoteSeries, part.series) for own in parts.values() for part in own}
     in_order = sorted(files.values(), key=lambda series: series.extent.start)
     named = {each.path: replace(each, label=f"{number} of {len(files)}") for number, each in enumerate(in_order, 1)}
-    with named[in_order[0].path].fetched() as first:
-        simulated = first.simulated  # as a stand-in for GWOSC may serve
+    if simulated is None:
+        with named[in_order[0].path].fetched() as first:
+            simulated = first.simulated
     return Catalog(
         {name: tuple(replace(part, series=named[part.series.path]) for part in own) for name, own in parts.items()},
         simulated,
     )
 
 
-def _listed(gwosc: Gwosc, wanted: Sequence[str], start: int, end: int) -> list[RemoteFile]:
-    """Where two releases have a file for the same time, that of the one listed first."""
-    files: dict[tuple[str, int], RemoteFile] = {}
-    for run, detectors in gwosc.runs(start, end).items():
-        for detector in (name for name in wanted if name in detectors):
-            for file in gwosc.files(run, detector, start, end):
-                if file.start < end and start < file.end:
-                    files.setdefault((detector, file.start), file)
-    return list(files.values())
+def _listing(gwosc: Gwosc, path: Path, wanted: Sequence[str], start: int, end: int) -> Listing:
+    """The stored one while it is young, or if GWOSC fails. An old one may miss a new release."""
+    stored = Listing.stored(path)
+    if stored and time.time() - path.stat().st_mtime < _LISTING_LIFE:
+        logger.info("GWOSC's list of files is read from %s; delete that to ask again", path)
+        return stored
+    try:
+        return gwosc.listing(wanted, start, end)
+    except SgwmonError as error:
+        if stored is None:
+            raise
+        logger.warning("%s; its earlier list of files is used", error)
+        return stored
 
 
-def _observed(settings: Settings, start: int, end: int) -> list[RemoteSeries]:
+def _observed(listing: Listing, cache: Cache, start: int, end: int) -> list[RemoteSeries]:
     """The files that have any observing time from one GPS second to another."""
-    gwosc = Gwosc()
-    files, cache = _listed(gwosc, settings.detectors or DETECTORS, start, end), _cache(settings, gwosc.host)
     timelines = {
-        name: joined((max(a, start) * TICKS, min(b, end) * TICKS) for a, b in gwosc.observing(name, start, end))
-        for name in in_order(file.detector for file in files)
+        name: joined((max(a, start) * TICKS, min(b, end) * TICKS) for a, b in own)
+        for name, own in listing.observing.items()
     }
+    files = map(RemoteFile.at, listing.urls)
     return [series for file in files if (series := RemoteSeries.of(file, cache, timelines[file.detector])).observing]
 
 
@@ -136,7 +158,11 @@ def gwosc_catalog(settings: Settings) -> Catalog:
     if settings.start is None or settings.end is None:
         raise UsageError("--gwosc needs --start and --end")
     start, end = math.floor(settings.start), math.ceil(settings.end)
-    found, span = _observed(settings, start, end), f"from GPS {start} to {end}"
+    gwosc, wanted = Gwosc(), settings.detectors or DETECTORS
+    cache = _cache(settings, gwosc.host)
+    path = cache.folder / f"list-{''.join(wanted)}-{start}-{end}-{zlib.crc32(gwosc.host.encode()):08x}.json"
+    listing = _listing(gwosc, path, wanted, start, end)
+    found, span = _observed(listing, cache, start, end), f"from GPS {start} to {end}"
     missing = [name for name in settings.detectors or () if all(series.detector != name for series in found)]
     if missing or not found:
         raise SgwmonError(f"GWOSC has no strain {f'of {missing[0]} ' if missing else ''}{span}")
@@ -148,4 +174,9 @@ def gwosc_catalog(settings: Settings) -> Catalog:
     if idle := [name for name in settings.detectors or () if name not in parts]:
         raise SgwmonError(f"GWOSC has no time {span} in which {idle[0]} observes together with another detector")
     logger.info("%s: GWOSC's strain (CC BY 4.0), where its masks say good and free of injections", ", ".join(parts))
-    return _labelled(parts)
+    catalog = _labelled(parts, listing.simulated)
+    if listing.simulated is None:
+        replace(listing, simulated=catalog.simulated).store(path)
+    if not settings.notch and not settings.notch_list and {"H1", "L1"} <= parts.keys():
+        logger.warning("pulsars are injected into both H1 and L1, and add to Ω: notch them before you quote a limit")
+    return catalog

@@ -1,20 +1,27 @@
 """What GWOSC has for a span: its files, and the times at which each detector observed."""
 
+import json
 import logging
 import os
 import re
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
+from sgwmon.core.text import read_text
 from sgwmon.errors import SgwmonError, import_extra
 from sgwmon.io.gwosc.download import retry_waits
 
 SAMPLE_RATE = 4096
 """Of the smaller of GWOSC's two releases. The band ends far below its Nyquist frequency."""
 
+_PATIENCE = 60  # seconds, for one question
+_LARGEST_LISTING = 64 << 20  # characters; a year of three detectors has 3 million
 _FILE_SECONDS = 4096  # files start at multiples of this
 FILE_NAME = re.compile(r"[A-Z]-([A-Z]\d)_[\w.]+-(\d{9,10})-(\d{1,6})\.hdf5", re.ASCII)
 
@@ -41,6 +48,34 @@ class RemoteFile:
         return cls(url, match[0], match[1], int(match[2]), int(match[2]) + int(match[3]))
 
 
+@dataclass(frozen=True)
+class Listing:
+    """All that GWOSC said about a span. It is kept, so that a job that has its strain needs no network."""
+
+    urls: list[str]
+    observing: dict[str, list[tuple[int, int]]]
+    simulated: bool | None = None
+    """As a stand-in for GWOSC may serve; None until a file has shown it."""
+
+    @classmethod
+    def stored(cls, path: Path) -> "Listing | None":
+        """None if there is none, or it is damaged."""
+        try:
+            found = json.loads(read_text(path, _LARGEST_LISTING))
+            urls = [RemoteFile.at(url) for url in found["urls"]]
+            observing = {file.detector: found["observing"][file.detector] for file in urls}
+            observing = {name: [(int(a), int(b)) for a, b in own] for name, own in observing.items()}
+            return cls([file.url for file in urls], observing, bool(found["simulated"]))
+        except (SgwmonError, ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
+            return None
+
+    def store(self, path: Path) -> None:
+        draft = path.with_suffix(f".{os.getpid()}")
+        with suppress(OSError):  # it only saves asking again
+            draft.write_text(json.dumps(vars(self)))
+            draft.replace(path)
+
+
 class Gwosc:
     """Questions to GWOSC's API, through the gwosc library. That retries when the server is busy or failing."""
 
@@ -51,7 +86,18 @@ class Gwosc:
         self.host: str = (os.environ.get("GWOSC_SERVER_URL") or self._api.DEFAULT_URL).rstrip("/")
         self._answered = False
 
-    def runs(self, start: int, end: int) -> dict[str, Sequence[str]]:
+    def listing(self, wanted: Sequence[str], start: int, end: int) -> Listing:
+        """Where two releases have a file for the same time, that of the one listed first."""
+        files: dict[tuple[str, int], str] = {}
+        for run, detectors in self._runs(start, end).items():
+            for detector in (name for name in wanted if name in detectors):
+                for file in self._files(run, detector, start, end):
+                    if file.start < end and start < file.end:
+                        files.setdefault((detector, file.start), file.url)
+        present = dict.fromkeys(detector for detector, _ in files)
+        return Listing(list(files.values()), {name: self._observing(name, start, end) for name in present})
+
+    def _runs(self, start: int, end: int) -> dict[str, Sequence[str]]:
         """The detectors of each observing run that the span touches."""
         return self._ask(
             lambda: {
@@ -61,14 +107,14 @@ class Gwosc:
             }
         )
 
-    def observing(self, detector: str, start: int, end: int) -> list[tuple[int, int]]:
+    def _observing(self, detector: str, start: int, end: int) -> list[tuple[int, int]]:
         """Spans of GPS seconds. A file is listed even if it is nearly all hole, so the files do not tell."""
         flag = f"{detector}_DATA"
         return self._ask(
             lambda: [(int(a), int(b)) for a, b in self._timeline.get_segments(flag, start, end, host=self.host)]
         )
 
-    def files(self, run: str, detector: str, start: int, end: int) -> list[RemoteFile]:
+    def _files(self, run: str, detector: str, start: int, end: int) -> list[RemoteFile]:
         def listed() -> Iterator[RemoteFile]:
             first = start - start % _FILE_SECONDS
             urls = self._locate.get_run_urls(run, detector, first, end, sample_rate=SAMPLE_RATE, host=self.host)
@@ -80,7 +126,7 @@ class Gwosc:
         import requests
         import tenacity
 
-        waits = retry_waits()
+        waits, until = retry_waits(), time.monotonic() + _PATIENCE
         while True:
             try:
                 with warnings.catch_warnings(action="ignore"):  # of a long list of pages
@@ -91,7 +137,9 @@ class Gwosc:
                 if not (was_reached and next(waits, False)):
                     raise SgwmonError(f"GWOSC cannot be reached at {self.host}; check the network") from error
             except tenacity.RetryError as error:
-                raise SgwmonError(f"GWOSC at {self.host} {_failure(error.last_attempt)}; try again later") from error
+                if not (time.monotonic() < until and next(waits, False)):  # the library gives up after 10 s
+                    cause = _failure(error.last_attempt)
+                    raise SgwmonError(f"GWOSC at {self.host} {cause}; try again later") from error
             except (OSError, KeyError, TypeError, ValueError) as error:
                 raise SgwmonError(f"{self.host} does not answer as GWOSC does: {error!r}") from error
             else:

@@ -11,7 +11,7 @@ from sgwmon.core.timescale import LATEST_GPS
 from sgwmon.errors import SgwmonError
 from sgwmon.io.strain.choice import STATE_LIKE, ChannelError, Chooser, prefix_of
 
-_CATEGORY_1 = re.compile(r"DATA|(CBC|CBCHIGH|CBCLOW|BURST|STOCH)_CAT1")
+_CATEGORY_1 = re.compile(r"DATA|(CBC|CBCHIGH|CBCLOW|BURST)_CAT1")
 _MOST_BITS = 32
 _MOST_STATES = 1 << 26  # values: 48 days at 16 Hz
 
@@ -27,7 +27,9 @@ def _gwosc_mask(channel: str, bit_names: Sequence[str]) -> Mask:
     def bits(pattern: str | re.Pattern[str]) -> int:
         return sum(1 << bit for bit, name in enumerate(bit_names[:_MOST_BITS]) if re.fullmatch(pattern, name))
 
-    required = {Flags.NOT_OBSERVING: bits(_CATEGORY_1), Flags.INJECTION: bits(r"NO_(?!.*CW).*_INJ")}
+    # Other searches' flags only stand in where this search has none of its own.
+    good = bits("DATA|STOCH_CAT1" if "STOCH_CAT1" in bit_names else _CATEGORY_1)
+    required = {Flags.NOT_OBSERVING: good, Flags.INJECTION: bits(r"NO_(?!.*CW).*_INJ")}
     # From O1 on, NO_CBC_HW_INJ is set while all is clean. In S5 and S6, HW_CBC is set during an injection.
     return Mask(channel, required, bits(r"(?!NO_|.*CW)(HW_.*|.*_INJ)"), bits(r"(?!NO_).*HW.*CW.*"), bits("HW"))
 
