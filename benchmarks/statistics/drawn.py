@@ -1,20 +1,26 @@
 """Sums drawn from their Gaussian law instead of made from strain, so that months cost seconds."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from benchmarks.harness import simulate
 from sgwmon.checks.check import SpanSums
 from sgwmon.checks.deviations import Deviations
-from sgwmon.core.names import ALPHAS
+from sgwmon.conditioning.grid import BAND, LAYERS
+from sgwmon.core.names import ALPHAS, STATISTICS, TIME_SCALES, VIEWS
+from sgwmon.correlation.cross import BANDS_PER_LAYER
 from sgwmon.correlation.fine import BINS_PER_HZ, FREQUENCY, RANK, FineSums, Notched
-from sgwmon.correlation.interval import Interval
+from sgwmon.correlation.interval import Evidence, Interval
 from sgwmon.correlation.notches import Notch
 from sgwmon.ledger.chunks import SLOT, SpectrumChunk
 from sgwmon.ledger.ledger import Ledger, RunningSums
-from sgwmon.physics.background import REFERENCE_FREQUENCY
+from sgwmon.physics.background import REFERENCE_FREQUENCY, strain_spectrum
+from sgwmon.physics.detectors import overlap
+from sgwmon.simulation.noise import noise_spectrum
 from sgwmon.simulation.scenario import Scenario
 
 GPS = 1_399_939_200  # the start of a GPS day
@@ -108,3 +114,61 @@ def extend(
         ledger.record_chunks("H1L1", [SpectrumChunk(first, first + slot, slot, sums)])
     ledger.close_until("H1L1", start + seconds)
     ledger.unsaved.baselines.add("H1L1")
+
+
+# Minutes with their broad bands, from the formulas of an ideal search in cells of 1 Hz. No strain is simulated.
+
+_CELLS = np.arange(*BAND) + 0.5
+_BAND_STARTS = np.concatenate([np.linspace(each.f_low, each.f_high, BANDS_PER_LAYER, False) for each in LAYERS])
+_IN_BAND = np.eye(len(_BAND_STARTS))[np.searchsorted(_BAND_STARTS, _CELLS) - 1]
+_NOISE = np.sqrt(noise_spectrum("H1", _CELLS) * noise_spectrum("L1", _CELLS))
+_SAMPLES = 2 * 60 * 0.94**2  # in a cell and a minute, as the rank statistic uses them
+_RATIOS = np.ones((len(VIEWS), len(LAYERS), len(TIME_SCALES)))
+
+
+def _cross_spectrum(alpha: float) -> np.ndarray:
+    return overlap("H1", "L1", _CELLS) * strain_spectrum(_CELLS, alpha)
+
+
+_SHAPES = np.array([_cross_spectrum(alpha) for alpha in ALPHAS])
+
+
+def sigmas_an_hour(band: tuple[float, float]) -> float:
+    """The SNR that an hour of a correlation of 1 in a band gives Ω, for α = 0."""
+    weight = _SHAPES[0] / _NOISE
+    return float(weight @ ((band[0] < _CELLS) & (band[1] > _CELLS)) * np.sqrt(60 * _SAMPLES / (weight @ weight)))
+
+
+def each_minute(
+    random: np.random.Generator,
+    start: int,
+    correlations: np.ndarray,
+    band: tuple[float, float] = (20, 45),
+    omega: float = 0.0,
+    alpha: float = 0.0,
+    lock_factor: float = 1.0,
+) -> Iterator[tuple[Interval, Evidence]]:
+    """Shared noise has a correlation for each minute, which may be complex.
+
+    Each hour, the level and the slope of the detectors' own noise are redrawn by the log-normal `lock_factor`.
+    """
+    background, shared = omega * _cross_spectrum(alpha), _NOISE * ((band[0] < _CELLS) & (band[1] > _CELLS))
+    for first in range(0, len(correlations), 60):
+        own = np.asarray(correlations[first : first + 60])[:, np.newaxis]
+        height, slope = np.log(lock_factor) * random.standard_normal(2)
+        noise = _NOISE * np.exp(height) * (_CELLS / 40) ** slope + np.abs(background)
+        weight = _SAMPLES / noise**2
+        white = random.standard_normal((len(own), len(_CELLS), 2)).view(complex)[..., 0]
+        signal = weight * (background + own * shared) + np.sqrt(weight) * white
+        bands, sums = np.zeros((len(own), 4, len(_BAND_STARTS))), np.zeros((len(own), 3, len(STATISTICS), len(ALPHAS)))
+        bands[:, 0], bands[:, 1], bands[:, 2:] = signal.real @ _IN_BAND, signal.imag @ _IN_BAND, weight @ _IN_BAND
+        sums[:, 0], sums[:, 1:] = (signal.real @ _SHAPES.T)[:, np.newaxis], _SHAPES**2 @ weight
+        for number, gps in enumerate(start + 60 * (first + np.arange(len(own)))):
+            interval = Interval(int(gps), int(gps) + 60, 60, sums[number], _RATIOS)
+            yield interval, Evidence(None, ((), ()), bands[number])
+
+
+def minutes(ledger: Ledger, random: np.random.Generator, start: int, correlations: np.ndarray, **more: Any) -> None:
+    """Add `each_minute` to a run of H1L1. They are judged by the alerts, and have no sums by frequency."""
+    for minute in each_minute(random, start, correlations, **more):
+        ledger.record_interval("H1L1", *minute)

@@ -50,8 +50,11 @@ def test_growth_stays_an_alert_until_it_is_accepted_and_more_growth_fires_again(
         ]
 
 
-def test_loud_noise_that_was_there_from_the_start_may_go_away():
-    assert simulate(Scenario(shared_noise=SharedNoise(0.6, end=1530)), 40).snapshot.alerts == ()
+def test_loud_noise_that_was_there_from_the_start_goes_with_a_notice_and_no_page():
+    scenario = Scenario(shared_noise=SharedNoise(0.6, end=810))
+    (alert,) = simulate(scenario, 20).snapshot.alerts
+    assert (alert.severity, alert.onset_gps) == ("notice", scenario.gps)
+    assert alert.noise_end_gps == pytest.approx(scenario.gps + 810, abs=60)
 
 
 def test_thresholds_are_settings():

@@ -1,12 +1,13 @@
 """The state folder, with the recorder in this process."""
 
 import gc
+import inspect
 import shutil
 import sqlite3
 import weakref
 import zlib
 from contextlib import closing
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -246,7 +247,8 @@ def test_the_stored_records_keep_the_layout_of_format_1():
     for name, layout in records.LAYOUTS.items():
         # Causes are worked out from the witnesses' own file, and the other two are read only as their minute closes.
         unstored = {"causes", "course", "brief_lines"}
-        assert set(layout.attributes.values()) - {""} == {each.name for each in fields(layout.kind)} - unstored, name
+        taken = set(inspect.signature(layout.kind).parameters)
+        assert set(layout.attributes.values()) - {""} == taken - unstored, name
     assert RECORD.itemsize == 3 * 8 + 27 * 8 + 70 * 4
     assert integrity.sealed(1, None, "é", b"123456789")[-1] == zlib.crc32(rb'[1.0, null, "\u00e9", [3421780262]]')
     with recording() as recorder:

@@ -50,12 +50,16 @@ class Alert:
     """Or "notice", if it can wait until morning."""
     onset_gps: float | None = None
     """When the noise began. None in an alert that an older sgwmon stored."""
+    noise_end_gps: float | None = None
+    """When broadband noise ended, once that is known."""
+    omega_shift: float | None = None
+    """How many σ broadband noise has moved the rank Ω for α = 0, from its value in normal time."""
 
     @property
     def noise_span(self) -> tuple[float, float]:
-        """The time that surely holds the noise: an alert fires after its start, and lasts beyond its end."""
-        end = math.inf if self.until_gps is None else max(self.since_gps, self.until_gps - 11 * INTERVAL)
-        return self.since_gps - 2 * INTERVAL, end
+        """When broadband noise was there, as the alert has it. An older sgwmon's alert looked back eight minutes."""
+        onset = self.since_gps - 8 * INTERVAL if self.onset_gps is None else self.onset_gps
+        return onset, self.noise_end_gps or self.until_gps or math.inf
 
     def resolved(self, gps: float, accepted: bool = False) -> "Alert":
         return replace(self, state="resolved", until_gps=float(gps), accepted=accepted)

@@ -1,130 +1,333 @@
-"""Alerts on broadband correlation that the past did not have. The variance ratio is blind to it."""
+"""Alerts on broadband correlation that changes with time, as a background never does.
+
+Each minute, the time after every edge of a ladder is set against the time before it, in every range of bands.
+"""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sgwmon.alerts.alert import CHECKS_PER_DAY, QUIET_INTERVALS, Alert, Thresholds, fire
-from sgwmon.conditioning.grid import BAND, LAYERS
+from sgwmon.alerts.contrast import MEMBERS, RANGES, Contrast, Signature, cross_spectrum, omega_moved, unlike_background
+from sgwmon.alerts.ladder import Ladder, sides
+from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.core.names import pair
-from sgwmon.correlation.cross import BANDS_PER_LAYER
+from sgwmon.core.timescale import utc_text
 
-WINDOW = 8
-"""Intervals in the recent level."""
+LEARNING_MINUTES = 12
 
-LEVEL_INTERVALS = range(4, 60)
-"""The first normal level is used once it has the least of these, and each is frozen at the most."""
+NOTICE_MINUTES = 10
+"""For which the notice of noise that has gone fires. The doubt on Ω stays until that time is excluded."""
 
-_ALL_EDGES = np.unique([np.linspace(layer.f_low, layer.f_high, BANDS_PER_LAYER + 1) for layer in LAYERS])
-_USED = np.flatnonzero((_ALL_EDGES[:-1] >= BAND[0]) & (_ALL_EDGES[1:] <= BAND[1]))
-_EDGES = _ALL_EDGES[_USED[0] : _USED[-1] + 2].astype(int)
-_RANGES = [(low, low + width) for width in (3, 4, 6, 8, 11, 16, 24, 32) for low in range(len(_USED) - width + 1)]
-_MEMBERS = np.array([[low <= band < high for band in range(len(_USED))] for low, high in _RANGES], float)
-"""Which bands each range holds, indexed [range, band]."""
+SEEN = 3.0
+"""σ at which noise counts as there, once its band and its time are known."""
 
-_WIDTHS = _MEMBERS.sum(axis=-1)
-# A loud background is measured so well that a drifting noise floor shows in it. Smaller changes are let pass.
-_LEAST_CHANGE = 0.25
-_HOLDING = 3.5  # σ that keep an alert firing in its own range
-# Each of the newest minutes must show it, or noise that is fading from one normal level to another would fire.
-_NEWEST, _STILL_THERE = 2, 2.5
+_GONE = 4.2  # σ by which the newest minutes must favour the normal level over the noise's own
+_TRIALS = 0.4  # for each range and minute; measured, so that under half of the false alarms allowed are raised here
 
 
-def _level(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cross-spectrum in each band, and the variance of its real part. `sums` is indexed [..., sum, band]."""
-    real, imaginary, response, variance = np.moveaxis(sums, -2, 0)
-    known = (response > 0) & (variance > 0)
-    response = np.where(known, response, 1)
-    return known * (real + 1j * imaginary) / response, np.where(known, variance / response / response, np.inf)
+@dataclass(frozen=True)
+class Scene:
+    """What the watch needs to know of its run."""
+
+    baseline: str
+    thresholds: Thresholds
+    variance: float
+    """V of the run's rank Ω."""
+    renotched: int
+    """When the listed notches last changed, or 0."""
+    remember: Callable[[Alert, Signature], None]
+    """Takes the signature of each new alert's noise."""
 
 
-def _departure(window: np.ndarray, normal: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """For each range of bands, how many σ the window lies from a level (None for zero): as it is, and at least.
+@dataclass(frozen=True)
+class NormalLevel:
+    ladder: Ladder = field(default_factory=Ladder)
+    accepted: bool = False
+    alert: Alert | None = None
+    """The one that was accepted, if that can be undone."""
 
-    The least is without the one band, or the one minute, that adds most: a line or a merger is no alarm.
-    `window` is indexed [minute, sum, band], and `normal` [sum, band].
-    """
-    total = window.sum(axis=0)
-    recent, variance = _level(np.concatenate([[total], total - window]))
-    past, past_variance = (np.zeros(1), np.zeros(1)) if normal is None else _level(normal)
-    spread = np.sqrt(variance + past_variance)
-    pulls = (recent - past) / spread
-    summed = pulls @ _MEMBERS.T
-    without_minute = np.abs(summed).min(axis=0) / np.sqrt(_WIDTHS)
-    without_band = np.abs(summed[0, :, np.newaxis] - pulls[0] * _MEMBERS).min(axis=-1) / np.sqrt(_WIDTHS - 1)
-    large = np.abs(summed[0]) > _LEAST_CHANGE * (_MEMBERS @ np.abs(past / spread[0]))
-    return large * np.abs(summed[0]) / np.sqrt(_WIDTHS), large * np.minimum(without_minute, without_band)
+
+class _Change(NamedTuple):
+    edge: int
+    """How many blocks lie before it."""
+    place: int
+    """In `RANGES`."""
+    by_edge: np.ndarray
+    """The significance in that range."""
+    needed: float
+
+    @property
+    def significance(self) -> float:
+        return float(self.by_edge[self.edge - 1])
+
+
+def needed_significance(minutes: np.ndarray | int, thresholds: Thresholds) -> np.ndarray:
+    """For a change that many minutes ago. A long stretch renews itself slowly, and so has fewer chances to pass."""
+    chances = _TRIALS * len(RANGES) * CHECKS_PER_DAY * np.clip(30 / minutes, 0.03, 1)
+    return np.sqrt(2 * np.log(np.maximum(chances / thresholds.false_alarms_per_day, 1)))
+
+
+def _largest_change(ladder: Ladder, thresholds: Thresholds) -> _Change | None:
+    """Of those that pass the threshold, and are not one line's."""
+    if len(ladder) < 2:
+        return None
+    contrast, needed = Contrast(*sides(ladder.sums)), needed_significance(sides(ladder.minutes)[1], thresholds)
+    rows, places = np.nonzero(contrast.significance >= needed[:, np.newaxis])
+    if not len(rows) or not (broad := contrast.without_lines(rows, places) >= needed[rows]).any():
+        return None
+    best = np.argmax(contrast.significance[rows, places] * broad)
+    row, place = int(rows[best]), int(places[best])
+    return _Change(row + 1, place, contrast.significance[:, place], float(needed[row]))
+
+
+def _from_zero(sums: np.ndarray, place: int) -> float:
+    """The significance of a range's correlation."""
+    found, variance = cross_spectrum(sums)
+    members = MEMBERS[place]
+    return float(abs(found / np.sqrt(variance) @ members) / math.sqrt(members.sum()))
+
+
+def _is_cleaner_after(baseline: str, before: Ladder, after: Ladder, change: _Change) -> bool | None:
+    """The cleaner side is the one nearer zero, unless noise has cancelled part of a background. None if too early."""
+    contrast, members = Contrast(after.total, before.total), MEMBERS[change.place]
+    nearer_after = bool(abs(contrast.first @ members) < abs(contrast.second @ members))
+    nearer, farther = (after, before) if nearer_after else (before, after)
+    odd, farther_odd = (unlike_background(baseline, each.total, change.place) for each in (nearer, farther))
+    like_background = farther_odd < SEEN + 0.5
+    if like_background and odd > max(SEEN + 0.5, farther_odd + 1):
+        return not nearer_after
+    # Noise that has gone is in no hurry, and more time may show that it has come instead.
+    early = like_background and after.length < before.length and change.significance < 2 * change.needed
+    faint = _from_zero(before.total, change.place) < change.needed - 0.5
+    return None if nearer_after and (early or faint) else nearer_after
+
+
+def _summary(alert: Alert) -> str:
+    sites, band = " and ".join(pair(alert.baseline)), f"from {alert.f_low} to {alert.f_high} Hz"
+    onset, end = (gps and f"GPS {gps:.0f} ({utc_text(gps)})" for gps in (alert.onset_gps, alert.noise_end_gps))
+    shift = f"Unless that time is excluded, it moves Ω by {alert.omega_shift:+.1f}σ."
+    if end:
+        when = f"between {onset} and {end}" if onset else f"until {end}"
+        return f"{sites} shared broadband noise {band} {when}. It has gone. {shift}"
+    return (
+        f"{sites} share new broadband noise {band}, since {onset}. {shift} "
+        "Check the magnetometers and the timing at both sites, then accept the proposed repair."
+    )
 
 
 @dataclass
 class BroadbandWatch:
-    window: list[np.ndarray] = field(default_factory=list)
-    """The newest intervals' `Correlation.bands`, for the bands that enter Ω."""
-    levels: list[np.ndarray] = field(default_factory=lambda: [np.zeros((4, len(_USED)))])
-    """The level at the start of the run, then each accepted one."""
-    learned: int = 0
-    """Intervals in the last level."""
+    normal: NormalLevel = field(default_factory=NormalLevel)
+    """The time that the present is set against. It stands still while noise lasts, so noise never becomes normal."""
+    former: tuple[NormalLevel, ...] = ()
+    """Other levels that are normal too, since an operator has accepted one."""
+    noise: Ladder = field(default_factory=Ladder)
+    """The time of the alert's noise."""
     alert: Alert | None = None
-    quiet: int = 0
+    judged: int = 0
+    """Minutes so far."""
+    notice_until: int = 0
+    """The count of minutes at which a notice is resolved."""
+
+    @classmethod
+    def of_release(
+        cls, window: list[np.ndarray], levels: list[np.ndarray], learned: int, alert: Alert | None
+    ) -> "BroadbandWatch":
+        """From the record of versions up to 0.2: the newest minutes, the run's first level, and each accepted one."""
+
+        def block(sums: np.ndarray, minutes: int) -> Ladder:
+            return Ladder.of_block(0, minutes, np.pad(sums, ((0, 0), (0, 1))))
+
+        *former, last = (NormalLevel(block(sums, learned), number > 0) for number, sums in enumerate(levels))
+        recent = sum((block(sums, 1) for sums in window), Ladder())
+        judged = learned + len(window) + LEARNING_MINUTES * bool(former)
+        if alert is not None:
+            return cls(last, tuple(former), recent, alert, judged)
+        return cls(replace(last, ladder=last.ladder + recent), tuple(former), judged=judged)
 
     @property
     def learning(self) -> bool:
-        return len(self.levels) == 1 and self.learned < LEVEL_INTERVALS.start
+        return self.judged < LEARNING_MINUTES
 
-    def step(self, baseline: str, gps: int, bands: np.ndarray, thresholds: Thresholds) -> list[Alert]:
-        """The alerts that fire or resolve with the interval that ends at `gps`."""
-        self.window.append(bands[:, _USED])
-        if len(self.window) > WINDOW:
-            oldest = self.window.pop(0)
-            if self.alert is None and self.learned < LEVEL_INTERVALS.stop:
-                self.levels[-1] = self.levels[-1] + oldest
-                self.learned += 1
-        if self.learning:
-            return []
-        plain, least = self._departures(self.window)
-        needed = math.sqrt(2 * math.log(len(_RANGES) * CHECKS_PER_DAY / thresholds.false_alarms_per_day))
-        if self.alert is None:
-            if least.max() < needed:
-                return []
-            newest = np.min([self._departures([minute])[0] for minute in self.window[-_NEWEST:]], axis=0)
-            found = (least >= needed) & (newest > _STILL_THERE)
-            if not found.any():
-                return []
-            best = int(np.argmax(plain * found))
-            self.alert, self.quiet = self._fire(baseline, gps, best, float(least[best])), 0
-            return [self.alert]
-        own = [(_EDGES[low], _EDGES[high]) for low, high in _RANGES].index((self.alert.f_low, self.alert.f_high))
-        self.quiet = 0 if least[own] > _HOLDING or least.max() > needed - 1 else self.quiet + 1
-        if self.quiet < QUIET_INTERVALS:
-            return []
-        resolved, self.alert = self.alert.resolved(gps), None
-        return [resolved]
+    def step(self, scene: Scene, gps: int, sums: np.ndarray) -> list[Alert]:
+        """The alerts that fire, change or resolve with the minute that starts at `gps`."""
+        minute, now, changed = Ladder.of_block(gps, 1, sums), gps + INTERVAL, list[Alert]()
+        self.judged += 1
+        if self.alert is not None and self.alert.noise_end_gps is None:
+            self.noise += minute
+            return self._follow(scene, self.alert, now)
+        self._set_normal(self.normal.ladder + minute)
+        notice, self.alert = self.alert, None
+        if (change := self._lasting_change(scene.thresholds)) and not self.learning:
+            self._judge(scene, change, now)
+        if self.alert is not None:
+            changed.append(self.alert)
+        if notice is not None and self.alert is None and self.judged < self.notice_until:
+            self.alert = notice
+        elif notice is not None:
+            changed.insert(0, notice.resolved(now))
+        return changed
 
     def accept(self, alert_id: str, gps: int) -> Alert | None:
         """Make the firing alert's level a normal one. None if no such alert fires."""
         if self.alert is None or self.alert.id != alert_id:
             return None
-        # Only the newest minutes are sure to hold the new level; the older ones may be from before it.
-        self.levels.append(np.sum(self.window[-_NEWEST:], axis=0))
-        self.window, self.learned = [], _NEWEST
-        resolved, self.alert = self.alert.resolved(gps, accepted=True), None
+        # Noise that has been growing is accepted as it is now, and not at its mean.
+        newest = self.noise
+        while change := _largest_change(newest, Thresholds(false_alarms_per_day=CHECKS_PER_DAY)):
+            newest = newest[change.edge :]
+        level = NormalLevel(newest.as_block(newest.start), True, self.alert)
+        if self.alert.noise_end_gps is None:
+            self.normal, level = level, self.normal
+        self.former += (level,)
+        resolved, self.alert, self.noise = self.alert.resolved(gps, accepted=True), None, Ladder()
         return resolved
 
-    def _departures(self, window: list[np.ndarray]) -> np.ndarray:
-        """From the nearest normal level. No correlation at all is always one, so noise may go away."""
-        return np.min([_departure(np.array(window), level) for level in (None, *self.levels)], axis=0)
+    def unaccept(self, alert_id: str) -> Alert | None:
+        """The alert as it is without that acceptance: firing again, if its noise is still there. None if unknown."""
+        levels = (*self.former, self.normal)
+        undone = [each for each in levels if each.alert and each.alert.id == alert_id]
+        if not undone or (alert := undone[-1].alert) is None:
+            return None
+        *former, self.normal = (each for each in levels if not (each.alert and each.alert.id == alert_id))
+        self.former = tuple(former)
+        if undone[-1] is levels[-1] and self.alert is None and alert.noise_end_gps is None:
+            self.noise, self.alert = undone[-1].ladder, alert
+            return alert
+        end = alert.noise_end_gps or (self.alert and self.alert.onset_gps) or alert.since_gps
+        return replace(alert, noise_end_gps=end).resolved(max(end, alert.since_gps))
 
-    def _fire(self, baseline: str, gps: int, best: int, significance: float) -> Alert:
-        """The alert for the range of that number."""
-        low, high = _RANGES[best]
-        (recent, _), (past, variance) = _level(np.sum(self.window, axis=0)), _level(self.levels[-1])
-        weight = _MEMBERS[best] / np.sqrt(variance)
-        growth = float(abs(weight @ recent) / max(abs(weight @ past), math.sqrt(high - low)))
-        band = int(_EDGES[low]), int(_EDGES[high])
-        summary = (
-            f"{' and '.join(pair(baseline))} share new broadband noise from {band[0]} to {band[1]} Hz "
-            f"({significance:.0f}σ from the past), so Ω is suspect. "
-            "Check the magnetometers and the timing at both sites, then exclude the span."
+    def inherited(self) -> "BroadbandWatch":
+        """For a new run: the normal levels, without the noise of an alert that fires."""
+        *former, normal = (NormalLevel(each.ladder.as_block(0), each.accepted) for each in (*self.former, self.normal))
+        return BroadbandWatch(normal, tuple(former), judged=self.judged)
+
+    def concluded(self, scene: Scene, alert: Alert, end: int) -> Alert:
+        """One of its alerts as a notice, for a watch over past time that stops at `end`."""
+        if alert.noise_end_gps is None:
+            alert = self._restated(scene, replace(alert, noise_end_gps=float(end)))
+        return replace(alert, severity="notice").resolved(alert.until_gps or end)
+
+    def _set_normal(self, ladder: Ladder) -> None:
+        self.normal = replace(self.normal, ladder=ladder)
+
+    def _lasting_change(self, thresholds: Thresholds) -> _Change | None:
+        """One that is there without the minute that adds most. A burst is no growth, and is forgotten."""
+        ladder = self.normal.ladder
+        change, singles = _largest_change(ladder, thresholds), np.flatnonzero(ladder.minutes == 1)
+        if change is None or not len(singles):
+            return change
+        sizes = Contrast(ladder.sums[singles], ladder.total - ladder.sums[singles]).significance[:, change.place]
+        loudest = singles[sizes.argmax()]
+        others = ladder[np.arange(len(ladder)) != loudest]
+        if _largest_change(others, thresholds):
+            return change
+        if sizes.max() > change.needed - 1 and loudest < len(ladder) - QUIET_INTERVALS:
+            self._set_normal(others)
+        return None
+
+    def _judge(self, scene: Scene, change: _Change, now: int) -> None:
+        ladder = self.normal.ladder
+        before, after = ladder.split(change.edge, noise_after=True)
+        for known in self.former:
+            if Contrast(after.total, known.ladder.total).significance.max() < change.needed:
+                self.former = tuple(each for each in self.former if each is not known)
+                self._leave(change, replace(known, ladder=known.ladder + ladder.split(change.edge, False)[1]), now)
+                return
+        cleaner = _is_cleaner_after(scene.baseline, before, after, change)
+        if cleaner is False:
+            self._set_normal(before)
+            self._fire(scene, change, after, now)
+            if edge := self._end_of_noise(RANGES[change.place]):
+                self._give_notice(scene, self._back_to_normal(edge))
+        elif cleaner:
+            before, rest = ladder.split(change.edge, noise_after=False)
+            if self.normal.accepted:
+                self._leave(change, replace(self.normal, ladder=rest), None)
+                return
+            self._set_normal(rest)
+            # Neither what a new notch has removed nor the noise of an earlier run is in this Ω.
+            notched_at = np.count_nonzero(ladder.starts < scene.renotched)
+            notched = 0 < notched_at < len(ladder) and change.by_edge[notched_at - 1] > 0.85 * change.significance
+            if before.start and not notched:
+                self._fire(scene, change, before[self._start_of_noise(before, RANGES[change.place]) :], now)
+                self._give_notice(scene, after.start)
+
+    def _leave(self, change: _Change, level: NormalLevel, now: int | None) -> None:
+        """Go from one normal level to another. `now` is given if the first one's noise has ended."""
+        left, after = self.normal.ladder.split(change.edge, noise_after=True)
+        alert = self.normal.alert
+        if alert is not None and now is not None:
+            alert = replace(alert, noise_end_gps=float(after.start or now))
+        self.former += (NormalLevel(left.as_block(left.start), self.normal.accepted, alert),)
+        self.normal = replace(level, alert=level.alert and replace(level.alert, noise_end_gps=None))
+
+    def _fire(self, scene: Scene, change: _Change, noise: Ladder, now: int) -> None:
+        normal, band, members = self.normal.ladder.total, RANGES[change.place], MEMBERS[change.place]
+        (recent, _), (past, variance) = cross_spectrum(noise.total), cross_spectrum(normal)
+        weight = members / np.sqrt(variance)
+        growth = float(abs(weight @ recent) / max(abs(weight @ past), math.sqrt(members.sum())))
+        alert = fire(scene.baseline, now, band, None, growth, change.significance, "", onset_gps=float(noise.start))
+        self.noise = noise
+        self.alert = self._restated(scene, alert)
+        scene.remember(self.alert, Signature(normal, noise.total, band))
+
+    def _give_notice(self, scene: Scene, noise_end: int) -> None:
+        assert self.alert is not None
+        self.alert = self._restated(scene, replace(self.alert, severity="notice", noise_end_gps=float(noise_end)))
+        self.notice_until = self.judged + NOTICE_MINUTES
+
+    def _follow(self, scene: Scene, alert: Alert, now: int) -> list[Alert]:
+        if edge := self._end_of_noise((alert.f_low, alert.f_high)):
+            alert = self._restated(scene, replace(alert, noise_end_gps=float(self._back_to_normal(edge) or now)))
+            self.alert, self.noise = None, Ladder()
+            return [alert.resolved(now)]
+        # A page's text should stand still, so only a large step is told.
+        restated, told = self._restated(scene, alert), alert.omega_shift or 0
+        if abs((restated.omega_shift or 0) - told) < max(0.5, 0.1 * abs(told)):
+            return []
+        self.alert = restated
+        return [restated]
+
+    def _restated(self, scene: Scene, alert: Alert) -> Alert:
+        if alert.onset_gps is None:  # an older sgwmon fired it, and kept too little to tell
+            return alert
+        shift = omega_moved(self.noise.total, self.normal.ladder.total, scene.variance)
+        alert = replace(alert, omega_shift=round(shift, 1))
+        return replace(alert, summary=_summary(alert))
+
+    def _start_of_noise(self, ladder: Ladder, band: tuple[int, int]) -> int:
+        """The first block of noise that lasts to a ladder's end."""
+        amounts, weights = (
+            Signature(self.normal.ladder.total, ladder.total, band).measure(ladder.sums)[:, ::-1].cumsum(1)
         )
-        return fire(baseline, gps, band, None, growth, significance, summary)
+        return len(ladder) - 1 - int(np.argmax(amounts / np.sqrt(np.maximum(weights, np.finfo(float).tiny))))
+
+    def _end_of_noise(self, band: tuple[int, int]) -> int | None:
+        """The edge after which the level is normal again, if there is one."""
+        if len(self.noise) < 2:
+            return None
+        signature = Signature(self.normal.ladder.total, self.noise.total, band)
+        measured = signature.measure(self.noise.sums).T
+        (amount, weight), (later_amount, later_weight) = (
+            np.maximum(side, (-np.inf, 1e-12)).T for side in sides(measured)
+        )
+        usual_variance, later = 1 / max(signature.normal_weight, 1e-12), later_amount / later_weight
+        fall = (amount / weight - later) / np.sqrt(1 / weight + 1 / later_weight)
+        left = np.maximum(later - signature.least, 0) / np.sqrt(usual_variance + 1 / later_weight)
+        # What chance alone has raised has no end to find, and fades instead. So does a band that has been notched.
+        faded = Contrast(self.noise.total, self.normal.ladder.total).significance[RANGES.index(band)] < SEEN - 1
+        ended = (fall > np.hypot(_GONE, left)) | faded | (later_weight <= 1e-12)
+        found = ended & (left < SEEN) & (sides(self.noise.minutes)[1] >= QUIET_INTERVALS)
+        return int(np.argmax(np.where(found, fall, -np.inf))) + 1 if found.any() else None
+
+    def _back_to_normal(self, edge: int) -> int:
+        """Returns the time at which the noise ended."""
+        end = self.noise[edge:].start
+        self.noise, after = self.noise.split(edge, noise_after=False)
+        self._set_normal(self.normal.ladder + after)
+        return end

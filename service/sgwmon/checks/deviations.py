@@ -22,6 +22,16 @@ def deviates(sums: np.ndarray, omega: np.ndarray) -> np.ndarray:
     return (signal - expected) / np.sqrt(variance + (MODEL_ERROR * expected) ** 2)
 
 
+def extremes(found: np.ndarray, sums: np.ndarray, omega: np.ndarray) -> list[tuple[float, int]]:
+    """The size and place of the largest deviate, and of the largest whose Ω is further from zero than `omega`.
+
+    Shared noise moves Ω away from zero, so only the second may be blamed. `sums` is indexed [time, sum, α].
+    """
+    further = np.abs(sums[:, SIGNAL]) > np.abs(omega * sums[:, RESPONSE])
+    sizes = (np.abs(each).max(axis=-1) for each in (found, found * further))
+    return [(float(each.max()), int(each.argmax())) for each in sizes]
+
+
 @dataclass(frozen=True)
 class Deviations:
     chi_squared: np.ndarray = field(default_factory=lambda: np.zeros(len(ALPHAS)))
@@ -29,6 +39,8 @@ class Deviations:
     freedom: int = 0
     worst: tuple[float, int] = (0.0, 0)
     """The largest size of a minute's deviate, and that minute's GPS start."""
+    loudest: tuple[float, int] = (0.0, 0)
+    """The same, of the minutes that lie further from zero than their hour."""
     spans: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), int))
     """GPS start and end of each hour. Time that was notched later comes in the pieces that hold it."""
     sums: np.ndarray = field(default_factory=lambda: np.zeros((0, 3, len(ALPHAS))))
@@ -43,12 +55,12 @@ class Deviations:
             return cls()
         _, firsts, hour, counts = np.unique(gps // HOUR, return_index=True, return_inverse=True, return_counts=True)
         hours = np.add.reduceat(sums, firsts)
-        found = deviates(sums.swapaxes(0, 1), (hours[:, SIGNAL] / hours[:, RESPONSE])[hour])
-        sizes = np.abs(found).max(axis=-1)
+        means = (hours[:, SIGNAL] / hours[:, RESPONSE])[hour]
+        found = deviates(sums.swapaxes(0, 1), means)
         spans = np.column_stack([gps[firsts], gps[firsts + counts - 1] + INTERVAL])
         shown = slice(None if with_hours else 0)
-        worst = float(sizes.max()), int(gps[sizes.argmax()])
-        return cls(np.sum(found**2, axis=0), len(gps) - len(hours), worst, spans[shown], hours[shown])
+        worst, loudest = ((size, int(gps[place])) for size, place in extremes(found, sums, means))
+        return cls(np.sum(found**2, axis=0), len(gps) - len(hours), worst, loudest, spans[shown], hours[shown])
 
     @classmethod
     def of_stretch(cls, start: int, end: int, sums: np.ndarray) -> "Deviations":
@@ -63,6 +75,7 @@ class Deviations:
             np.sum([part.chi_squared for part in parts], axis=0),
             sum(part.freedom for part in parts),
             max(part.worst for part in parts),
+            max(part.loudest for part in parts),
             np.concatenate([part.spans for part in parts]),
             np.concatenate([part.sums for part in parts]),
         )

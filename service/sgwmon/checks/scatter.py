@@ -8,7 +8,7 @@ import numpy as np
 
 from sgwmon.checks import chance
 from sgwmon.checks.check import Finding, SpanSums
-from sgwmon.checks.deviations import Deviations, deviates
+from sgwmon.checks.deviations import Deviations, deviates, extremes
 from sgwmon.conditioning.grid import BAND, INTERVAL
 from sgwmon.core.names import ALPHAS
 from sgwmon.core.timescale import utc_text
@@ -35,29 +35,40 @@ def measure(span: SpanSums) -> Finding | None:
     return Finding(chance.significance(log_chance, _TESTS * len(ALPHAS)), fault, (BAND,))
 
 
-def _burst(deviate: float, count: int, start: int, end: int) -> _Test:
-    """For the largest of `count` deviates, which is that of the GPS span from `start` to `end`."""
-    fault = (
-        f"Ω from GPS {start} ({utc_text(start)}) to {end} lies {deviate:.1f}σ from the rest: a burst of correlation. "
-        "Find what happened at both sites then, and exclude that time and any like it."
+class _Outlier(NamedTuple):
+    deviate: float
+    start: int
+    end: int
+
+    @property
+    def when(self) -> str:
+        return f"from GPS {self.start} ({utc_text(self.start)}) to {self.end}"
+
+
+def _tests_of(what: str, chi_squared: float, freedom: int, worst: _Outlier, loudest: _Outlier) -> Iterator[_Test]:
+    """For the worst of the minutes or hours, and for the scatter of them all. The cleaner time is never blamed."""
+    fault = f"Ω {worst.when} lies {worst.deviate:.1f}σ from the rest"
+    advice = (
+        "That time is nearer zero, so it is likely the cleaner: keep it. Take the repair that the status proposes, "
+        "or look in the history for when the correlation came or went."
     )
-    return _Test(chance.log_normal_tail(deviate / _TOLERANCE) + math.log(2 * count), fault)
-
-
-def _excess(chi_squared: float, freedom: int, what: str, start: int) -> _Test:
-    """For the scatter of all the minutes or hours, of which the worst is at GPS `start`."""
-    fault = (
+    if worst == loudest:
+        burst = "a burst of correlation. Find what happened at both sites then, and exclude that time and any like it."
+        fault = f"{fault}: {burst}"
+        advice = f"Look in the history for correlation that comes and goes, first {worst.when}, and exclude it."
+    else:
+        fault, advice = f"{fault}. {advice}", f"The worst is {worst.when}. {advice}"
+    yield _Test(chance.log_normal_tail(worst.deviate / _TOLERANCE) + math.log(2 * (freedom + 1)), fault)
+    yield _Test(
+        chance.log_chi_squared_tail(chi_squared / _TOLERANCE**2, freedom),
         f"The {what} scatter {math.sqrt(chi_squared / freedom):.2f} times as much as their errors say, so σ is too "
-        f"small. Look in the history for correlation that comes and goes, first at GPS {start} ({utc_text(start)}), "
-        "and exclude it."
+        f"small. {advice}",
     )
-    return _Test(chance.log_chi_squared_tail(chi_squared / _TOLERANCE**2, freedom), fault)
 
 
 def _tests(found: Deviations) -> Iterator[_Test]:
-    size, gps = found.worst
-    yield _burst(size, found.freedom, gps, gps + INTERVAL)
-    yield _excess(float(found.chi_squared.max()), found.freedom, "minutes", gps)
+    minutes = (_Outlier(size, gps, gps + INTERVAL) for size, gps in (found.worst, found.loudest))
+    yield from _tests_of("minutes", float(found.chi_squared.max()), found.freedom, *minutes)
 
     # Chernoff's bound on the lower tail. Too wide an error bar does less harm, so it has twice the tolerance.
     ratio = float(found.chi_squared.min()) / found.freedom
@@ -70,8 +81,7 @@ def _tests(found: Deviations) -> Iterator[_Test]:
 
     if len(found.sums) > 1:
         whole = found.sums.sum(axis=0)
-        hours = deviates(found.sums.swapaxes(0, 1), whole[SIGNAL] / whole[RESPONSE])
-        sizes = np.abs(hours).max(axis=-1)
-        start, end = found.spans[sizes.argmax()].tolist()
-        yield _burst(float(sizes.max()), len(hours), start, end)
-        yield _excess(float(np.sum(hours**2, axis=0).max()), len(hours) - 1, "hours", start)
+        omega = whole[SIGNAL] / whole[RESPONSE]
+        hours = deviates(found.sums.swapaxes(0, 1), omega)
+        outliers = (_Outlier(size, *found.spans[at].tolist()) for size, at in extremes(hours, found.sums, omega))
+        yield from _tests_of("hours", float(np.sum(hours**2, axis=0).max()), len(hours) - 1, *outliers)

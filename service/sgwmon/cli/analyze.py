@@ -23,6 +23,7 @@ from sgwmon.core.process import usable_cores
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.ledger.cuts import ListedNotch, as_pygwb_text
 from sgwmon.publishing.provenance import Provenance, Share
+from sgwmon.publishing.veto_list import given_vetoes, veto_list
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.settings import derived
 from sgwmon.settings.table import SPECS, Settings
@@ -113,6 +114,8 @@ def _write_notches(path: Path, snapshot: Snapshot) -> None:
 def run(arguments: Namespace, settings: Settings) -> None:
     _check_writable(arguments.report, "report")
     _check_writable(arguments.write_notches, "notch list")
+    _check_writable(arguments.write_vetoes, "veto list")
+    vetoes = list(given_vetoes(settings.veto)) if arguments.write_vetoes else []
     _check_writable(arguments.export, "export")
     catalog = chosen_catalog(arguments, settings)
     if len(catalog.parts) < 2 and settings.detectors is None:
@@ -134,6 +137,8 @@ def run(arguments: Namespace, settings: Settings) -> None:
         snapshot = with_witnesses(analyse(job, thresholds, store.database, source, runner, notches))
         if arguments.write_notches:
             _write_notches(arguments.write_notches, snapshot)
+        if arguments.write_vetoes:
+            _write(arguments.write_vetoes, "veto list", veto_list(snapshot, vetoes).encode())
         provenance = write_outputs(arguments, settings, snapshot)
         if arguments.json:
             # The documents are plain records, and `vars` spares a deep copy of every interval.

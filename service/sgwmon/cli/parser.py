@@ -116,6 +116,9 @@ def build_parser() -> argparse.ArgumentParser:
     analyze.add_argument(
         "--write-notches", type=Path, metavar="FILE", help="save the listed and the proposed notches for --notch-list"
     )
+    analyze.add_argument(
+        "--write-vetoes", type=Path, metavar="FILE", help="save the given vetoes and the proposed exclusions for --veto"
+    )
     publish.add_argument("files", nargs="*", type=Path, metavar="FILE_OR_DIR", help="strain, or lists of frames")
     publish.add_argument("--simulate", action="store_true", help="send simulated strain, from the present GPS time")
     simulate.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write into")

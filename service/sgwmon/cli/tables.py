@@ -101,6 +101,16 @@ def _checks(baseline: BaselineStatus) -> Iterator[str]:
         yield from wrap(sentence, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
 
 
+def _exclusions(baseline: BaselineStatus) -> Iterator[str]:
+    for each in baseline.proposed_exclusions:
+        after = (f"Ω = {e.omega:.2e} ± {e.sigma:.2e} (rank, α = 0)" for e in each.estimates if e.statistic == "rank")
+        sentence = (
+            f"Proposed: exclude GPS {each.start} to {each.end}, for {each.reason}. That leaves "
+            f"{next(after, 'no live time')}. Save it with --write-vetoes; apply it with --veto."
+        )
+        yield from wrap(sentence, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
+
+
 def _outcome(check: Check | None) -> str:
     if check is None or check.passed is None:
         return "–"
@@ -115,7 +125,8 @@ def _lines(status: Status) -> Iterator[str]:
             continue
         until = f"GPS {baseline.gps:.0f} ({utc_text(baseline.gps)})"
         yield f"{baseline.name}: {baseline.live_seconds:.0f} s live, to {until}"
-        yield from (*_estimates(baseline.estimates), "", *_variance_ratios(baseline), "", *_checks(baseline), "")
+        yield from (*_estimates(baseline.estimates), "", *_variance_ratios(baseline), "", *_checks(baseline))
+        yield from (*_exclusions(baseline), "")
         yield from budget_lines(baseline)
     if len(status.baselines) > 1:
         yield from ("Combined" + " (SUSPECT)" * status.suspect, *_estimates(status.combined.estimates), "")

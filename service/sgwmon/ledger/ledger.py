@@ -21,6 +21,7 @@ from sgwmon.correlation.interval import Evidence, Interval, Result, Totals
 from sgwmon.engine.engine import Analysis, Engine
 from sgwmon.engine.omissions import LeftOut, OmissionTotals
 from sgwmon.errors import BlockError
+from sgwmon.ledger.bands import judge_minute
 from sgwmon.ledger.chunks import HOUR, OpenChunk, SpectrumChunk, added, gather, grouped, recent_from
 from sgwmon.ledger.cuts import CONFIGURED, Cuts, Exclusion, ListedNotch, NotchList, digest
 from sgwmon.ledger.log import Action, Log, Period, dump, load_action, load_period
@@ -214,7 +215,7 @@ class Ledger:
             state.note_filter(interval.gps, evidence.touched)
         for alert in (
             *state.lines.step(baseline, end, evidence, self.thresholds),
-            *state.broadband.step(baseline, end, evidence.bands, self.thresholds),
+            *judge_minute(self, baseline, interval, evidence.bands),
         ):
             self._note(alert)
         self.close_until(baseline, end)

@@ -81,6 +81,7 @@ class Past:
     held_chunks: tuple[SpectrumChunk, ...]
     """Those in memory, which follow all that are saved."""
     open_chunk: OpenChunk | None
+    unsaved_entries: dict[tuple[str, str, int], bytes | None]
 
     @classmethod
     def of(cls, ledger: Ledger, baseline: str) -> Self:
@@ -96,6 +97,7 @@ class Past:
             tuple(minute for name, minute in unsaved.intervals if name == baseline),
             (*(chunk for name, chunk in unsaved.hours if name == baseline), *ledger.recent_chunks[baseline]),
             state.open_chunk,
+            dict(unsaved.entries),
         )
 
     def minutes(self, start: float, end: float) -> Iterator[IntervalTable]:

@@ -18,12 +18,13 @@ from sgwmon.correlation.interval import Interval, Totals
 from sgwmon.correlation.notches import Notch
 from sgwmon.correlation.variance_ratio import VarianceRatio, variance_ratios
 from sgwmon.engine.tail import BaselineTail
-from sgwmon.errors import SgwmonError, UsageError
+from sgwmon.errors import UsageError
 from sgwmon.ledger.chunks import DAY, SpectrumChunk
 from sgwmon.ledger.cuts import Cut, digest
 from sgwmon.ledger.ledger import Ledger, RunningSums
 from sgwmon.ledger.saved import IntervalTable
 from sgwmon.results.excess import Excess, excess
+from sgwmon.results.growth import noise_left
 from sgwmon.results.judging import Checker, Judgement
 from sgwmon.results.past import Past, Reading
 
@@ -270,7 +271,7 @@ class Span:
         doubts = [f"It fails the check of {name}. {check.summary}" for name, check in reversed(failing.items())]
         if edges := self._filter_edges():
             doubts.append(f"A filter's edge is in use, so σ is too small and Ω is off: add {notch_flags(edges)}.")
-        return doubts + [f"An alert fired at GPS {each.since_gps:.0f}. {each.summary}" for each in self._noise()]
+        return doubts + [f"An alert fired at GPS {each.since_gps:.0f}. {each.summary}" for each in noise_left(self)]
 
     @property
     def suspect(self) -> bool:
@@ -294,18 +295,6 @@ class Span:
         """Those that fired at some time in it."""
         own = (alert for alert in self.snapshot.shown_alerts if alert.baseline == self.name)
         return [each for each in own if each.since_gps < self.end and (each.until_gps or self.start) >= self.start]
-
-    def _noise(self) -> Iterator[Alert]:
-        """The broadband alerts whose noise is in Ω. One that still fires casts doubt on every part of the run."""
-        for alert in self.snapshot.shown_alerts:
-            if (alert.baseline, alert.kind, alert.accepted) == (self.name, "broadband", False):
-                noisy = (self.run if alert.until_gps is None else self).within(*alert.noise_span)
-                try:
-                    question = "noise", noisy.start, min(noisy.end, self.past.end + INTERVAL), bool(noisy._open)
-                    if self.checker.kept(self.past, question, noisy.has_live_time):
-                        yield alert
-                except SgwmonError:
-                    yield alert
 
     def _filter_edges(self) -> tuple[Notch, ...]:
         """What to notch, if a filter has touched more than a hertz that enters Ω."""

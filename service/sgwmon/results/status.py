@@ -16,6 +16,7 @@ from sgwmon.correlation.variance_ratio import VarianceRatio
 from sgwmon.engine.track import State
 from sgwmon.errors import SgwmonError
 from sgwmon.results.excess import Excess
+from sgwmon.results.growth import ProposedExclusion, proposed_exclusions
 from sgwmon.results.span import Span, unnotched_note
 from sgwmon.results.verdict import Conditions, Verdict, verdict
 from sgwmon.results.witnesses.states import WitnessStatus
@@ -84,6 +85,7 @@ class BaselineStatus:
     doubts: list[str] = field(default_factory=list)
     """Why its Ω must not be quoted."""
     excess: Excess | None = None
+    proposed_exclusions: list[ProposedExclusion] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -202,6 +204,7 @@ def _baseline_status(span: Span, detectors: Sequence[DetectorStatus], whole: boo
         magnetic_coverage=coverage,
         doubts=span.doubts,
         excess=span.excess,
+        proposed_exclusions=proposed_exclusions(span),
     )
 
 

@@ -4,12 +4,14 @@ A class may be renamed freely. To rename a field, write `stored=attribute` here.
 older records then get. `stored=` is a field that older records have, and that is no longer read.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from sgwmon.alerts.alert import Alert
-from sgwmon.alerts.broadband import BroadbandWatch
+from sgwmon.alerts.broadband import BroadbandWatch, NormalLevel
 from sgwmon.alerts.habits import Habits
+from sgwmon.alerts.ladder import Ladder
 from sgwmon.alerts.line import FiringLine, Level, LineWatch
 from sgwmon.alerts.one_cause import Phases
 from sgwmon.conditioning.lines import Line
@@ -23,7 +25,7 @@ from sgwmon.engine.tail import BaselineTail, DetectorTail, Spectra, Tail
 
 @dataclass(frozen=True)
 class Layout:
-    kind: type
+    kind: Callable[..., Any]
     attributes: dict[str, str]
     """The attribute behind each stored field."""
 
@@ -34,7 +36,7 @@ class Layout:
         return self.kind(**{self.attributes[field]: value for field, value in fields.items() if self.attributes[field]})
 
 
-def layout(kind: type, fields: str) -> Layout:
+def layout(kind: Callable[..., Any], fields: str) -> Layout:
     return Layout(kind, {word.partition("=")[0]: word.rpartition("=")[2] for word in fields.split()})
 
 
@@ -42,23 +44,26 @@ ENGINE_LAYOUTS = {
     "Alert": layout(
         Alert,
         "id name kind baseline state since_gps until_gps f_low f_high frequency growth significance accepted summary "
-        "severity onset_gps",
+        "severity onset_gps noise_end_gps omega_shift",
     ),
     "Autocorrelation": layout(Autocorrelation, "products stride_pairs sign_sums moments sifted_seconds"),
     "BaselineTail": layout(
         BaselineTail, "open_interval open_totals recent recent_intervals evidence open_by_frequency open_notches"
     ),
-    "BroadbandWatch": layout(BroadbandWatch, "window levels learned alert quiet"),
+    "BroadbandWatch": layout(BroadbandWatch.of_release, "window levels learned alert quiet="),
     "CrossSums": layout(CrossSums, "layers cells signs expected_signs coherence slopes"),
     "DetectorTail": layout(DetectorTail, "state gps sample_rate"),
     "Evidence": layout(Evidence, "lines shared bands touched"),
     "FiringLine": layout(FiringLine, "alert latest quiet loudest= breathes= within_habits phases"),
+    "GrowthWatch": layout(BroadbandWatch, "normal former noise alert judged notice_until"),
     "Habits": layout(Habits, "usual peak rose"),
     "Interval": layout(Interval, "gps live_until live_seconds sums variance_ratios"),
+    "Ladder": layout(Ladder, "starts minutes sums"),
     "LeftOut": layout(LeftOut, "source gps omissions states"),
     "Level": layout(Level, "lines shared accepted"),
     "Line": layout(Line, "frequency f_low f_high power error resolution significance share spread lasting"),
     "LineWatch": layout(LineWatch, "intervals normal firing habits unbroken"),
+    "NormalLevel": layout(NormalLevel, "ladder accepted alert"),
     "Omission": layout(Omission, "cause seconds bands"),
     "Phases": layout(Phases, "real imaginary minutes"),
     "RawSums": layout(RawSums, "signal imaginary rank_response rank_variance response variance coherence"),

@@ -26,6 +26,8 @@ class NewExclusion(Strict):
     end: Time
     reason: Reason
     baseline: str | None = None
+    estimates: tuple[Any, ...] = ()
+    """Ignored. A proposed exclusion has them, and may be posted as it is."""
 
 
 class NewRun(Strict):

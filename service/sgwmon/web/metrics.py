@@ -114,15 +114,18 @@ def _checks(status: Status) -> Iterator[Metric]:
 def _alerts(status: Status) -> Iterator[Metric]:
     """Causes are a series of their own: they may come later, and a change of labels would fire the alert anew."""
     firing: dict[tuple[str, ...], float] = {}
+    paging: dict[tuple[str, ...], float] = {}
     causes: dict[tuple[str, ...], float] = {}
     for alert in status.alerts:
         if alert.state == "firing":
             frequency = "" if alert.frequency is None else f"{alert.frequency:g}"
             key = alert.baseline, alert.kind, f"{alert.f_low}-{alert.f_high}", frequency
             firing[key] = 1
+            paging |= {key: 1} if alert.severity == "page" else {}
             causes |= {(*key, cause.channel): cause.coherence for cause in alert.causes}
     labels = ("baseline", "kind", "band", "frequency")
     yield _family("alert_firing", "1 for each growth alert that fires.", labels, firing.items())
+    yield _family("alert_paging", "1 for each firing alert that cannot wait until morning.", labels, paging.items())
     text = "The coherence of each witness that sees a firing alert's noise."
     yield _family("alert_cause", text, (*labels, "channel"), causes.items())
 

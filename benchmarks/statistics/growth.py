@@ -1,0 +1,203 @@
+"""Broadband growth on drawn minutes: how soon it is seen, how well it is dated and repaired, and false alarms."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import as_the_product, markdown_table
+from benchmarks.statistics import drawn
+from sgwmon.alerts.alert import Alert, Thresholds
+from sgwmon.correlation.estimates import Estimate, estimates
+from sgwmon.engine.engine import Analysis
+from sgwmon.engine.tail import TailReader
+from sgwmon.ledger.cuts import Exclusion
+from sgwmon.ledger.ledger import Ledger
+from sgwmon.results import amendments
+from sgwmon.results.growth import ProposedExclusion, noise_left, proposed_exclusions
+from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.span import Span
+
+HOUR, DAY, WEEK, MONTH = 60, 1440, 7 * 1440, 30 * 1440
+"""In minutes, as all times here are."""
+
+CASES = [((20, 45), 1), ((20, 45), -1), ((20, 60), 1), ((32, 60), -1), ((20, 100), 1)]
+"""Bands, each with the sign by which its noise moves Ω. Narrower ones are easier to see."""
+
+
+def rank(found: list[Estimate]) -> Estimate:
+    return next(each for each in found if (each.statistic, each.alpha) == ("rank", 0))
+
+
+def minute_of(gps: float | None) -> float:
+    return np.nan if gps is None else (gps - drawn.GPS) / 60
+
+
+class DrawnRun:
+    def __init__(self, seed: int, thresholds: Thresholds | None = None, ledger: Ledger | None = None, **world: Any):
+        """`world` has the band, the background and so on, as `drawn.each_minute` takes them."""
+        self.ledger = ledger or Ledger(1, Analysis(("H1", "L1")), thresholds or Thresholds(), simulated=True)
+        self.random, self.world, self.minutes = np.random.default_rng(seed), world, 0
+
+    def add(self, correlations: Any, until_alert: bool = False, **world: Any) -> "DrawnRun":
+        start, known = drawn.GPS + 60 * self.minutes, len(self.ledger.alerts)
+        for minute in drawn.each_minute(self.random, start, correlations, **self.world | world):
+            self.ledger.record_interval("H1L1", *minute)
+            self.minutes += 1
+            if until_alert and len(self.ledger.alerts) > known:
+                break
+        return self
+
+    @property
+    def alerts(self) -> list[Alert]:
+        return list(self.ledger.alerts.values())
+
+    @property
+    def span(self) -> Span:
+        return Snapshot.take(self.ledger, TailReader(self.ledger.engine()).take()).span("H1L1")
+
+    @property
+    def bias(self) -> float:
+        """Of Ω, in σ."""
+        found = rank(estimates(self.ledger.baselines["H1L1"].running.sums))
+        return (found.omega - self.world.get("omega", 0)) / found.sigma
+
+    @property
+    def proposals(self) -> list[ProposedExclusion]:
+        return proposed_exclusions(self.span)
+
+    @property
+    def in_doubt(self) -> bool:
+        return any(noise_left(self.span))
+
+    def exclude(self, start: float, end: float) -> "DrawnRun":
+        """Between GPS times."""
+        span = Exclusion(len(self.ledger.exclusions) + 1, start, end, None, "noise", 0)
+        amendments.exclude(self.ledger, self.span.snapshot, span)
+        return self
+
+    def repair(self) -> "DrawnRun":
+        for each in self.proposals:
+            self.exclude(each.start, each.end)
+        return self
+
+
+def sized(sigmas_an_hour: float, band: tuple[int, int] = (20, 45)) -> float:
+    """The correlation that adds that to Ω."""
+    return sigmas_an_hour / drawn.sigmas_an_hour(band)
+
+
+def ramp(minutes: int, band: tuple[int, int] = (20, 45), sigmas: float = 17.7) -> np.ndarray:
+    """From nothing, so that by its end it has moved Ω by `sigmas`."""
+    return np.linspace(0, 2 * sized(sigmas / np.sqrt(minutes / HOUR), band), minutes)
+
+
+def step_trial(seed: int, band: tuple[int, int], sign: int, scale: float = 1, **world: Any) -> dict[str, float]:
+    """Five quiet hours, then three that each add 8σ. With `scale`, all takes that much longer."""
+    quiet, noisy, size = round(5 * HOUR * scale), round(3 * HOUR * scale), sized(sign * 8 / np.sqrt(scale), band)
+    run = DrawnRun(seed, band=band, **world).add(np.zeros(quiet)).add(np.full(noisy, size))
+    first = next(iter(run.alerts), None)
+    return {
+        "one page": [each.severity for each in run.alerts] == ["page"],
+        "delay": (minute_of(first.since_gps) - quiet) / scale if first else np.inf,
+        "onset's error": abs(minute_of(first.onset_gps) - quiet) / scale if first else np.inf,
+        "clean time proposed": (quiet - min([minute_of(each.start) for each in run.proposals] or [np.nan])) / scale,
+        "bias left": sign * run.repair().bias,
+        "no doubt left": not run.in_doubt,
+    }
+
+
+def ramp_trial(seed: int, band: tuple[int, int], sign: int, minutes: int = 8 * HOUR) -> dict[str, float]:
+    """The proposal is accepted as the alert fires, which is when least is known."""
+    run = DrawnRun(seed, band=band).add(sign * ramp(minutes, band), until_alert=True)
+    before = sign * run.bias
+    return {
+        "one page": [each.severity for each in run.alerts] == ["page"],
+        "bias at the alert": before,
+        "share left by the proposal": sign * run.repair().bias / before,
+    }
+
+
+def gone_trial(seed: int, band: tuple[int, int], sign: int, **world: Any) -> dict[str, float]:
+    """Two hours that each add 8σ, then six quiet ones."""
+    run = DrawnRun(seed, band=band, **world).add(np.repeat([sized(sign * 8, band), 0], [2 * HOUR, 6 * HOUR]))
+    return {
+        "one notice": [each.severity for each in run.alerts] == ["notice"],
+        "end's error": abs(minute_of(run.alerts[0].noise_end_gps) - 2 * HOUR) if run.alerts else np.inf,
+        "bias left": sign * run.repair().bias,
+        "no doubt left": not run.in_doubt,
+    }
+
+
+def burst_trial(seed: int, band: tuple[int, int], sign: int) -> dict[str, float]:
+    """Two noisy hours amid quiet ones, of which an operator excludes just those."""
+    run = DrawnRun(seed, band=band).add(np.repeat([0, sized(sign * 8, band), 0], [3 * HOUR, 2 * HOUR, 2 * HOUR]))
+    return {
+        "one page": [each.severity for each in run.alerts] == ["page"],
+        "resolved after": minute_of(run.alerts[-1].until_gps) - 5 * HOUR if run.alerts else np.inf,
+        "doubt before": run.in_doubt,
+        "no doubt left": not run.exclude(drawn.GPS + 3 * 3600, drawn.GPS + 5 * 3600).in_doubt,
+    }
+
+
+@dataclass(frozen=True)
+class Study:
+    trial: Callable[..., dict[str, float]]
+    settings: dict[str, Any]
+    cost: float = 1
+    """Its trials are that many times fewer."""
+
+
+STUDIES = {
+    "step": Study(step_trial, {}),
+    "ramp": Study(ramp_trial, {}),
+    "gone": Study(gone_trial, {}),
+    "burst": Study(burst_trial, {}),
+    "step on a background": Study(step_trial, {"omega": 1e-6}),
+    "gone from a background": Study(gone_trial, {"omega": 1e-6}),
+    "step after a day": Study(step_trial, {"scale": 4.8}, 10),
+    "ramp over a day": Study(ramp_trial, {"minutes": DAY}, 5),
+    "ramp over a week": Study(ramp_trial, {"minutes": WEEK}, 20),
+    "ramp over a month": Study(ramp_trial, {"minutes": MONTH}, 50),
+}
+
+
+def _rows(name: str, trials: int) -> Iterator[tuple[str, str, str]]:
+    study, bands = STUDIES[name], CASES
+    count = max(1, round(trials / study.cost))
+    found = [study.trial(seed, *bands[seed % len(bands)], **study.settings) for seed in range(count)]
+    for key in found[0]:
+        values = np.array([each[key] for each in found])
+        if values.dtype == bool:
+            yield name, key, f"{values.sum()} of {count}"
+        else:
+            low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], method="nearest")
+            yield (
+                name,
+                key,
+                f"{middle:.3g} ({low:.3g} to {high:.3g}), mean {values.mean():.2g}, most {values.max():.3g}",
+            )
+
+
+def false_alarms(seed: int, minutes: int, per_day: float, **world: Any) -> list[Alert]:
+    return DrawnRun(seed, Thresholds(per_day), **world).add(np.zeros(minutes)).alerts
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", default=[*STUDIES, "false"], help=f"of: {', '.join(STUDIES)}, false")
+    parser.add_argument("--trials", type=int, default=100, help="which go through the bands and signs in turn")
+    parser.add_argument("--days", type=int, default=30, help="of quiet minutes, for each rate of false alarms")
+    arguments = parser.parse_args()
+    as_the_product()
+    rows = [row for name in arguments.studies if name != "false" for row in _rows(name, arguments.trials)]
+    print(markdown_table(("Noise", "Minutes or σ", "Median (90% of trials)"), rows), flush=True)
+    for seed, per_day in enumerate((3, 1 / 30) * ("false" in arguments.studies)):
+        found = false_alarms(seed, arguments.days * DAY, per_day, lock_factor=1.5)
+        print(f"At {per_day:.3g} a day, {arguments.days} quiet days raise {len(found)} alerts.", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,139 @@
+"""The cross-spectrum in broad bands, and how two stretches of time differ in it.
+
+Sums are indexed [..., sum, band], as `Correlation.bands` is. One more column, the last, holds the rank Ω's own sums.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from sgwmon.conditioning.grid import BAND, LAYERS, RANK
+from sgwmon.core.names import ALPHAS, pair
+from sgwmon.correlation.cross import BANDS_PER_LAYER
+from sgwmon.correlation.interval import Interval
+from sgwmon.physics.background import strain_spectrum
+from sgwmon.physics.detectors import overlap
+
+_ALL_EDGES = np.unique([np.linspace(layer.f_low, layer.f_high, BANDS_PER_LAYER + 1) for layer in LAYERS])
+USED = np.flatnonzero((_ALL_EDGES[:-1] >= BAND[0]) & (_ALL_EDGES[1:] <= BAND[1]))
+EDGES = _ALL_EDGES[USED[0] : USED[-1] + 2].astype(int)
+SHAPE = (4, len(USED) + 1)
+
+RANGES = [
+    (int(EDGES[low]), int(EDGES[low + width]))
+    for width in (3, 4, 6, 8, 11, 16, 24, 32)
+    for low in range(len(USED) - width + 1)
+]
+"""The runs of adjacent bands in which noise is sought, by their edges in Hz."""
+
+MEMBERS = np.array([(low <= EDGES[:-1]) & (EDGES[:-1] < high) for low, high in RANGES], float)
+"""Which bands each range holds, indexed [range, band]."""
+
+_UNIT = MEMBERS / np.sqrt(MEMBERS.sum(axis=-1, keepdims=True))
+
+LEAST_CHANGE = 0.15
+"""Of the level. A loud background is measured so well that a change in the detectors' own noise shows in it."""
+
+
+def of_minute(interval: Interval, bands: np.ndarray) -> np.ndarray:
+    signal, response, variance = interval.sums[:, RANK, 0]
+    return np.column_stack([bands[:, USED], (signal, 0, response, variance)])
+
+
+def cross_spectrum(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cross-spectrum in each band, and the variance of its real part, which is infinite where nothing is known."""
+    real, imaginary, response, variance = (sums[..., row, :-1] for row in range(SHAPE[0]))
+    known = (response > 0) & (variance > 0)
+    scale = known / np.where(known, response, 1)
+    return real * scale + 1j * (imaginary * scale), np.where(known, variance * scale * scale, np.inf)
+
+
+def omega_moved(noise: np.ndarray, normal: np.ndarray, run_variance: float) -> float:
+    """How many σ some minutes move the Ω of a run, whose V is given, from its value in others."""
+    (signal, _, response, variance), (usual_signal, _, usual_response, _) = noise[:, -1], normal[:, -1]
+    usual = usual_signal / usual_response if usual_response > 0 else 0.0
+    return float((signal - usual * response) / np.sqrt(max(run_variance, variance) or np.inf))
+
+
+class Contrast:
+    """One stretch of time against another, in σ. Both may have leading axes."""
+
+    def __init__(self, one: np.ndarray, other: np.ndarray) -> None:
+        (first, variance), (second, other_variance) = cross_spectrum(one), cross_spectrum(other)
+        weight = 1 / np.sqrt(variance + other_variance)
+        self.first, self.second = first * weight, second * weight
+        self.pulls = self.first - self.second
+
+    @cached_property
+    def significance(self) -> np.ndarray:
+        """Indexed [..., range], whatever the phase. It is 0 for a change that is small beside the level itself."""
+        found = np.sqrt((self.pulls.real @ _UNIT.T) ** 2 + (self.pulls.imag @ _UNIT.T) ** 2)
+        return found * (found > LEAST_CHANGE * np.minimum(np.abs(self.first), np.abs(self.second)) @ _UNIT.T)
+
+    def without_lines(self, rows: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+        """The significance at some places, if the band that adds most added no more than the next."""
+        pulls = self.pulls[rows] * _UNIT[ranges]
+        along = np.sort((pulls * np.exp(-1j * np.angle(pulls.sum(axis=-1, keepdims=True)))).real)
+        return along[:, :-1].sum(axis=-1) + along[:, -2]
+
+
+@cache
+def _backgrounds(baseline: str) -> np.ndarray:
+    """The shape of each power law's cross-spectrum, indexed [α, band]."""
+    frequency = np.linspace(EDGES[:-1], EDGES[1:], 17)[1::2]
+    shared = overlap(*pair(baseline), frequency.ravel()).reshape(frequency.shape)
+    return np.array([np.mean(shared * strain_spectrum(frequency, alpha), axis=0) for alpha in ALPHAS])
+
+
+def unlike_background(baseline: str, sums: np.ndarray, place: int) -> float:
+    """How many σ of correlation one range holds that no background, and no lack of one, would give."""
+    found, variance = cross_spectrum(sums)
+    shapes = _backgrounds(baseline) / np.sqrt(variance)
+    shapes /= np.maximum(np.linalg.norm(shapes, axis=-1, keepdims=True), np.finfo(float).tiny)
+    pulls, unit = found / np.sqrt(variance), _UNIT[place]
+    heights = np.maximum(shapes @ pulls.real, 0)
+    # A fitted background takes up its part of the range's scatter. Its shape within a band is known only roughly.
+    spread = np.sqrt(1 - (heights > 0) * (shapes @ unit) ** 2 + (0.02 * heights) ** 2)
+    left = (pulls - heights[:, np.newaxis] * shapes) @ unit
+    return float(np.min(np.hypot(left.real / spread, left.imag)))
+
+
+@dataclass(frozen=True)
+class Signature:
+    """What tells one noise from normal time. Its amplitude is 0 in normal time, and grows with the noise."""
+
+    normal: np.ndarray
+    noise: np.ndarray
+    band: tuple[int, int]
+
+    @cached_property
+    def shape(self) -> np.ndarray:
+        """The cross-spectrum of unit amplitude: the same part of each band's own noise, at the noise's phase."""
+        members, (_, variance) = MEMBERS[RANGES.index(self.band)], cross_spectrum(self.noise)
+        phase = np.angle(Contrast(self.noise, self.normal).pulls @ members)
+        return np.exp(1j * phase) * members * np.sqrt(np.where(np.isfinite(variance), variance, 0))
+
+    def measure(self, sums: np.ndarray) -> np.ndarray:
+        """The amplitude times its weight, and that weight, which is 1/σ². They add over time. Indexed [2, ...]."""
+        (found, variance), (usual, _) = cross_spectrum(sums), cross_spectrum(self.normal)
+        weights = self.shape.conj() / variance
+        return np.array([np.sum(weights * (found - usual), axis=-1).real, (weights @ self.shape).real])
+
+    @cached_property
+    def normal_weight(self) -> float:
+        return float(self.measure(self.normal)[1])
+
+    @cached_property
+    def nothing(self) -> float:
+        """The amplitude of no correlation at all."""
+        amount, weight = self.measure(self.normal * [[0], [0], [1], [1]])
+        return float(amount / (weight or np.inf))
+
+    @cached_property
+    def least(self) -> float:
+        """The amplitude that a loud normal level may show by itself."""
+        (usual, _), (found, variance) = cross_spectrum(self.normal), cross_spectrum(self.noise)
+        weights = np.abs(self.shape) / variance
+        steady = weights @ np.minimum(np.abs(usual), np.abs(found))
+        return float(LEAST_CHANGE * steady / max(weights @ np.abs(self.shape), np.finfo(float).tiny))
