@@ -2,7 +2,7 @@
 
 The weeks are drawn as the search for lines sees them: the transform of each 32 s, from the simulator's own forests,
 calibration lines, mains, glitches, arches and locks. From there on all is the product's code. Each H1 is paired with
-each L1. `--hours` runs simulated strain through the whole engine beside the drawn sites of the same seed.
+two L1s. `--hours` runs simulated strain through the whole engine beside the drawn sites of the same seed.
 """
 
 import argparse
@@ -10,7 +10,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import product
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft, signal
@@ -56,7 +56,6 @@ def _continua(detector: str) -> list[np.ndarray]:
 class DrawnSite:
     def __init__(self, detector: str, seed: int) -> None:
         self._detector, self._scenario = detector, like_site(Scenario(seed=seed))
-        self._random = np.random.default_rng([seed, *detector.encode()])
         self._forest = ForestAtSite(self._scenario, 0, detector)
         tones = [line for line in (*CALIBRATION_LINES, *MAINS) if detector in line.detectors and line.frequency > 16.2]
         frequency = np.array([*self._forest.frequencies, *(line.frequency for line in tones)])
@@ -71,9 +70,9 @@ class DrawnSite:
         )
         self._asd = np.sqrt(noise_spectrum(detector, FREQUENCY) / 3).astype(np.float32)
 
-    def _envelopes(self, start: int, seconds: int) -> np.ndarray:
+    def _envelopes(self, start: int, seconds: int, random: np.random.Generator) -> np.ndarray:
         """Each line's complex amplitude in one lock, about its nearest bin, indexed [line, second]."""
-        random, time, rows = self._random, start + np.arange(seconds), []
+        time, rows = start + np.arange(seconds), []
         for width in self._forest.widths:
             pole, kicks = np.exp(-np.pi * width), random.standard_normal(2 * seconds).view(complex) / np.sqrt(2)
             kicks[1:] *= np.sqrt(1 - pole**2)
@@ -87,7 +86,8 @@ class DrawnSite:
 
     def lock(self, start: int, seconds: int) -> Iterator[list[FineSpectrum]]:
         """The spectra that each minute adds."""
-        random, envelopes, continua = self._random, self._envelopes(start, seconds), _continua(self._detector)
+        random = np.random.default_rng([self._scenario.seed, start, *self._detector.encode()])
+        envelopes, continua = self._envelopes(start, seconds, random), _continua(self._detector)
         slow, fast = _hann(SEGMENT), (_hann(SEGMENT * RATE) * 1e21).astype(np.float32)
         transients, made = np.zeros(2 * HOP * RATE, np.float32), 0  # they end a hop after the second `made`
         for minute in range(0, seconds, INTERVAL):
@@ -110,9 +110,9 @@ class DrawnSite:
                 spectra.append(spectrum_of(transform, continua[random.integers(len(continua))], GPS + start + end))
             yield spectra
 
-    def minutes(self, seconds: int) -> Iterator[tuple[int, list[FineSpectrum], list[tuple]]]:
+    def minutes(self, seconds: int, first_lock: int) -> Iterator[tuple[int, list[FineSpectrum], list[tuple]]]:
         """The end of each minute, the long window's spectra, and the lines of both windows."""
-        for start in range(0, seconds, LOCKS.period):
+        for start in range(first_lock * LOCKS.period, seconds, LOCKS.period):
             kept: deque[FineSpectrum] = deque(maxlen=len(SEGMENT_ENDS) * LINE_WINDOWS[-1] // INTERVAL)
             for spectra in self.lock(start, min(LOCKS.length, seconds - start)):
                 kept += spectra
@@ -131,12 +131,17 @@ def paired(first: tuple, second: tuple) -> tuple[int, Evidence]:
     return gps, Evidence(found[-1], shared, np.empty(0), brief_lines=found[0])
 
 
-def drawn(seeds: Sequence[int], seconds: int) -> Iterator[dict[tuple[int, int], tuple[int, Evidence]]]:
-    """Minute by minute, the evidence of each H1 with each L1, by their seeds."""
-    sites = {(name, seed): DrawnSite(name, seed).minutes(seconds) for name in ("H1", "L1") for seed in seeds}
+def drawn(
+    seeds: Sequence[int], seconds: int, first_lock: int = 0
+) -> Iterator[dict[tuple[int, int], tuple[int, Evidence]]]:
+    """Minute by minute, the evidence of each H1 with the L1 of its own seed and of the next."""
+    sites = {
+        (name, seed): DrawnSite(name, seed).minutes(seconds, first_lock) for name in ("H1", "L1") for seed in seeds
+    }
+    pairs = sorted({*zip(seeds, seeds, strict=True), *pairwise([*seeds, seeds[0]])})
     for minutes in zip(*sites.values(), strict=True):
         now = dict(zip(sites, minutes, strict=True))
-        yield {(one, two): paired(now["H1", one], now["L1", two]) for one, two in product(seeds, seeds)}
+        yield {(one, two): paired(now["H1", one], now["L1", two]) for one, two in pairs}
 
 
 def simulated(scenario: Scenario, seconds: int) -> list[tuple[int, Evidence]]:

@@ -48,11 +48,12 @@ class _Seen:
         frequency, f_low, f_high, power, error, resolution = np.array(rows).reshape(-1, 6).T
         strays = np.min([np.abs(frequency - grid * np.rint(frequency / grid)) for grid in _GRIDS], axis=0)
         reach = np.where(strays < _GRID_STRAYS * frequency, 0.3, 1 / SEGMENT)
-        low, counts = bin_of(f_low - reach), bin_of(f_high + reach) - bin_of(f_low - reach) + 1
+        centres, low, high = bin_of(np.array([frequency, f_low - reach, f_high + reach]))
+        counts = high - low + 1
         bins = np.arange(counts.sum()) + np.repeat(low - (np.cumsum(counts) - counts), counts)
         at_least = power - 2 * np.sqrt(error**2 + resolution * power)
         rms, least_rms = np.sqrt(np.maximum([power, at_least], 0)).astype(np.float32)
-        return cls(bin_of(frequency), rms, least_rms, bins, counts)
+        return cls(centres, rms, least_rms, bins, counts)
 
     def most(self, by_bin: np.ndarray) -> np.ndarray:
         """For each line, the largest value in its band."""

@@ -162,7 +162,7 @@ class LineWatch:
             self._follow(gps, seen, thresholds, changed)
             for line in seen:
                 known = any(_explains(firing.latest, line) for firing in self.firing)
-                if not known and (firing := self._judge(baseline, gps, line, evidence.lines, thresholds)):
+                if not known and (firing := self._judge(baseline, gps, line, evidence, thresholds)):
                     self.firing.append(firing)
                     changed.append(firing.alert)
         except (ArithmeticError, ValueError) as error:
@@ -208,7 +208,9 @@ class LineWatch:
             self.habits = Habits(), Habits()
             for site, habits in enumerate(self.habits):
                 habits.teach([line for level in self.normal for line in level.lines[site]])
-            self.normal = [replace(level, lines=((), ())) for level in self.normal]
+            self.normal = [
+                Level(((), ()), tuple(filter(_coincide, each.shared)), each.accepted) for each in self.normal
+            ]
         if self.intervals in LEARNING:
             steady = (line for line in shared[-1] if _coincide(line))
             self.normal.append(Level(((), ()), tuple(replace(line, course=None) for line in steady)))
@@ -254,20 +256,20 @@ class LineWatch:
 
     def _shared_before(self, line: SharedLine) -> list[SharedLine]:
         """The normal shared lines that may have drifted there."""
-        near = (past for level in self.normal for past in level.shared if _near(past.frequency, line.first))
-        return [past for past in near if _coincide(past)]
+        low, high = line.first.f_low - drift(line.frequency), line.first.f_high + drift(line.frequency)
+        return [past for level in self.normal for past in level.shared if low <= past.frequency <= high]
 
     def _rise(self, line: SharedLine, by_habits: bool = True) -> _Rise:
         """Against the most that is normal at each site, or could have been there unseen."""
         before = self._shared_before(line)
         normal = (
-            max(_unseen(own), by_habits * habits.power_at(own), *(past.sites[site].power for past in before))
+            max(_unseen(own), habits.power_at(own) if by_habits else 0, *(past.sites[site].power for past in before))
             for site, (own, habits) in enumerate(zip(line.sites, self.habits, strict=True))
         )
         return _Rise(line, tuple(normal))
 
     def _judge(
-        self, baseline: str, gps: int, line: SharedLine, lines: LinePair, thresholds: Thresholds
+        self, baseline: str, gps: int, line: SharedLine, evidence: Evidence, thresholds: Thresholds
     ) -> FiringLine | None:
         """A new alert, if the line has grown enough."""
         factor, course = thresholds.line_growth, line.course
@@ -282,8 +284,13 @@ class LineWatch:
         steps = [step(course, site, factor) if course else None for site in range(2)]
         locked = bool(course and any(is_locked(course, each) for each in {0, *(each.gps for each in steps if each)}))
         at_once = together(*steps)
-        needed, rise = _threshold(line, lines, locked or at_once, thresholds), self._rise(line)
-        within_habits = not (self._has_grown(rise, factor, locked) and rise.significance >= needed)
+        needed, rise = _threshold(line, evidence.lines or ((), ()), locked or at_once, thresholds), self._rise(line)
+        enough = rise.growth >= factor
+        if self._was_there(line) and not (locked or is_mains(line.frequency)):
+            # Resonances swell one at a time, and for a minute or two.
+            both = min(rise.factors) >= factor or rise.growth >= factor**2
+            enough = both and (at_once or line in evidence.shared[-1])
+        within_habits = not (enough and rise.significance >= needed)
         if within_habits:
             # Habits are for each site's own lines. Two of those may keep their phase for a minute or two, no more.
             lasting = bool(course and course.ends[-1] - course.ends[0] > 6 * INTERVAL and is_locked(course, 0))
@@ -303,12 +310,10 @@ class LineWatch:
         alert = fire(baseline, gps, band, frequency, rise.growth, rise.significance, summary, severity, onset)
         return FiringLine(alert, line, within_habits=within_habits)
 
-    def _has_grown(self, rise: _Rise, factor: float, locked: bool) -> bool:
-        """A pair that was there before must grow at both sites, or very much: resonances do it one at a time."""
-        was_there = all(habits.power_at(site) for habits, site in zip(self.habits, rise.line.sites, strict=True))
-        if locked or is_mains(rise.line.frequency) or not (was_there or self._shared_before(rise.line)):
-            return rise.growth >= factor
-        return min(rise.factors) >= factor or rise.growth >= factor**2
+    def _was_there(self, line: SharedLine) -> bool:
+        """Whether both sites normally have a line at its frequency."""
+        own = (habits.power_at(site) for habits, site in zip(self.habits, line.sites, strict=True))
+        return all(own) or bool(self._shared_before(line))
 
     def _onsets(self, gps: int, rise: _Rise, steps: Sequence[Step | None], factor: float) -> list[float | None]:
         """When it rose at each site; None where it has not. A slow rise begins when it was first seen."""

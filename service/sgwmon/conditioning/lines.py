@@ -124,7 +124,7 @@ def _lift(ratio: np.ndarray, continuum: np.ndarray) -> np.ndarray | None:
     hill plain noise would stand out as lines, at every site alike. The segment itself resolves them.
     """
     medians = spectrum.sorted_median(ratio.reshape(-1, SEGMENT))
-    lifted = medians < min(1.0, spectrum.sorted_median(medians)) / _LIFTED
+    lifted = medians < min(1.0, float(spectrum.sorted_median(medians))) / _LIFTED
     if not lifted.any():
         return None
     near = _widen(lifted, _LIFT_REACH)
