@@ -3,21 +3,34 @@
 import json
 import os
 import pty
+import re
 import signal
 import sqlite3
 import subprocess
 import sys
 import termios
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from distributed import Client
+from dask_jobqueue.htcondor import HTCondorJob
 
+from benchmarks.harness import ROOT
 from benchmarks.programs import SGWMON, Program, free_port, wait_for
+from sgwmon.alerts.alert import Thresholds
+from sgwmon.batch.analysis import analyse, run_here
+from sgwmon.batch.cluster import open_workers
+from sgwmon.batch.job import Job
+from sgwmon.batch.spans import plan
+from sgwmon.core.block import TICKS
+from sgwmon.correlation.interval import analyse_interval
+from sgwmon.engine.engine import Analysis
 from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scaled, Scenario, SharedNoise
-from tests.support import GPS, analyze, assert_same, assert_same_estimates, sgwmon, write_strain
+from sgwmon.store.database import Database
+from tests.io.reading import catalog
+from tests.support import GPS, analyze, assert_same, assert_same_estimates, need, sgwmon, write_strain
 
 SCENARIO = Scenario(
     omega=2e-6,
@@ -71,20 +84,90 @@ def test_workers_on_this_machine(job, serial):
     assert all(each.startswith("sgwmon: ") for each in done.stderr.splitlines())
 
 
-def test_an_existing_cluster_that_loses_a_worker(tmp_path, stack, job, serial):
-    port, dask = free_port(), (sys.executable, "-m", "dask")
-    address = f"tcp://127.0.0.1:{port}"
-    loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    stack.enter_context(Program([*dask, "scheduler", "--port", port, *loopback], tmp_path / "scheduler.log"))
-    worker = [*dask, "worker", address, "--nthreads", 1, "--no-nanny", *loopback, "--name"]
-    workers = [stack.enter_context(Program([*worker, name], tmp_path / f"{name}.log")) for name in "abc"]
-    client = stack.enter_context(Client(address, timeout=60))
-    client.wait_for_workers(3, timeout=60)
-    command = [*SGWMON, "analyze", *map(str, job), "--json", "--scheduler", address]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as run:
-        wait_for(lambda: all(client.processing().values()), "every worker to have a span")
-        workers[0].stop(signal.SIGKILL)
-        assert_same_job(json.loads(run.communicate(timeout=200)[0]), serial)
+# Job N starts when the file `start-N` exists. The first dies on its second span, as at its wall time.
+SBATCH = """#!/bin/sh
+n=$(ls job-* 2>/dev/null | wc -l)
+while ! mkdir number-$n 2>/dev/null; do n=$((n + 1)); done
+[ $n = 0 ] && dying="--preload $PWD/dying.py"
+sed "s|--lifetime |--host 127.0.0.1 $dying &|; s| --nanny| --no-nanny|; s|^/.* -m |exec &|" "$1" > job-$n
+setsid sh -c "while [ ! -e start-$((n > 0)) ]; do sleep 0.1; done; exec bash job-$n" > log-$n 2>&1 &
+echo $! | tee -a pids
+"""
+DYING = """
+import os
+from distributed import WorkerPlugin
+
+class Dying(WorkerPlugin):
+    begun = 0
+
+    def transition(self, key, start, finish, **more):
+        self.begun += finish == "executing"
+        if self.begun == 2:
+            os._exit(1)
+
+async def dask_setup(worker):
+    await worker.plugin_add(Dying())
+"""
+
+
+def recipes():
+    page = (ROOT / "docs" / "cluster.md").read_text()
+    return re.search(r"\(umask.*", page)[0], *re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+
+
+def test_the_slurm_recipe_with_jobs_that_start_late_and_die(tmp_path, stack, job, serial):
+    need("openssl")
+    make_key, recipe, _ = recipes()
+    subprocess.run(make_key, shell=True, cwd=tmp_path, check=True, capture_output=True)
+    recipe = recipe.replace("scheduler_options={", 'scheduler_options={"host": "127.0.0.1", ').replace("=50", "=2")
+    files = {"job.py": recipe, "dying.py": DYING, "sbatch": SBATCH, "scancel": '#!/bin/sh\nkill "$1"\ntrue', "pids": ""}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+        (tmp_path / name).chmod(0o755)
+
+    @stack.callback
+    def end_the_jobs():
+        for pid in (tmp_path / "pids").read_text().split():
+            with suppress(ProcessLookupError):
+                os.kill(int(pid), signal.SIGKILL)
+
+    environment = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "0.1s"}
+    run = stack.enter_context(Program([sys.executable, "job.py", *job, "--json"], tmp_path / "log", environment))
+    for turn in (0, 1):
+        wait_for(lambda: run.log.count("waiting for a worker") > turn or run.process.poll(), "a word", 600)  # noqa: B023
+        wait_for(lambda: len(list(tmp_path.glob("job-*"))) == 2 + turn, "the dead job to be replaced")  # noqa: B023
+        (tmp_path / f"start-{turn}").touch()
+    assert run.process.wait(600) == 0, run.log
+    assert "has no TLS" not in run.log
+    assert_same_job(json.loads(re.search(r'^{"run".*', run.log, re.MULTILINE)[0]), serial)
+
+
+def test_the_htcondor_line_has_its_accounting_group():
+    def submit_file(**options):
+        return HTCondorJob("tls://127.0.0.1:1", **options).job_script()
+
+    script = eval(recipes()[2], {"HTCondorCluster": submit_file, "options": {"cores": 1, "memory": "2GB"}})
+    assert "accounting_group = YOUR.GROUP" in script
+
+
+def test_a_day_is_cut_for_workers_that_have_not_yet_joined():
+    day = SimpleNamespace(coincident=lambda: [(GPS * TICKS, (GPS + 86400) * TICKS)])
+    with open_workers(scheduler="tcp://127.0.0.1:1") as cluster, open_workers(4) as local:
+        starts = [start for start, _ in plan(day, GPS, 1, cluster.expected)]
+        assert len(starts) >= 50
+        assert np.diff(starts).max() < 86400 / 50
+        assert len(plan(day, GPS, local.present(), local.expected)) == 8
+
+
+@pytest.mark.parametrize(
+    ("address", "is_open"),
+    [("tcp://10.0.0.7:8786", True), ("head:8786", True), ("tls://head:8786", False), ("127.0.0.1:8786", False)],
+)
+def test_a_scheduler_without_tls_on_the_network_gets_a_warning(monkeypatch, caplog, address, is_open):
+    monkeypatch.setattr("distributed.Client", lambda *_, **__: nullcontext(SimpleNamespace(nthreads=dict)))
+    with open_workers(scheduler=address) as workers:
+        workers.present()
+    assert ("can run programs as you" in caplog.text) == is_open
 
 
 def test_an_absent_scheduler_gets_one_line(job):
@@ -143,6 +226,24 @@ def test_a_terminal_gets_a_progress_bar(job):
 def test_workers_agree_on_a_shifted_network_in_which_a_detector_ends_early(tmp_path):
     scenario = Scenario(detectors=("H1", "L1", "V1"), lines=(InjectedLine(47.1, 0.1, ("H1", "V1"), start=800),))
     write_strain(tmp_path, 2000, scenario, file_seconds=1000)[-1].unlink()
-    serial, parallel = (analyze(tmp_path, "--time-shift", 5, *flags) for flags in ((), ("--workers", 2)))
+    serial, parallel = (
+        analyze(tmp_path, "--time-shift", 5, "--inject", 3e-6, *flags) for flags in ((), ("--workers", 2))
+    )
     assert [alert["baseline"] for alert in serial["alerts"]] == ["H1V1"]
     assert_same_job(parallel, serial)
+
+
+def test_threads_change_no_digit_through_holes_and_a_minute_that_fails(tmp_path, monkeypatch):
+    def failing(baseline, timeline, *others):
+        return (
+            1 / 0 if (baseline, timeline.start) == ("H1L1", GPS + 60) else analyse_interval(baseline, timeline, *others)
+        )
+
+    monkeypatch.setattr("sgwmon.engine.baseline.analyse_interval", failing)
+    write_strain(tmp_path, 330, Scenario(detectors=("H1", "L1", "V1")), file_seconds=30)[16].unlink()
+    job, found = Job.of(catalog(str(tmp_path)), Analysis(("H1", "L1", "V1"), time_shift=3)), []
+    for cores in (1, 4):
+        with closing(Database(None)) as database:
+            found.append(analyse(job, Thresholds(), database, "", partial(run_here, cores=cores)).status(whole=True))
+    assert [each.failed_intervals for each in found[0].baselines] == [1, 0, 0]
+    assert found[0] == found[1]

@@ -72,6 +72,8 @@ class Job:
             for part in parts:
                 scale = "" if part.series.scale == 1 else f" / {part.series.scale!r}"
                 digest.update(f"({part.start}, {part.end}, {part.series.identity()}){scale}".encode())
+        if self.analysis.injected:  # so that no earlier release takes the run for a plain one
+            digest.update(b"injected")
         return f"files {digest.hexdigest()[:16]}"
 
     def spans(self, detector: str) -> TickRanges:
@@ -94,7 +96,7 @@ class Job:
 
     def feed(self, engine: Engine) -> Iterator[int]:
         """Feed the engine in order of time, telling it of every hole at once. Yields the tick reached."""
-        streams = {name: _joined(self.catalog.blocks(name)) for name in self.analysis.detectors}
+        streams = {name: _joined(self._blocks(name)) for name in self.analysis.detectors}
         if engine.pool:
             streams = {name: _read_ahead(blocks, engine.pool) for name, blocks in streams.items()}
         reached, held, together = dict.fromkeys(streams, 0), dict[str, Block](), dict[str, Block]()
@@ -118,6 +120,10 @@ class Job:
         engine.settle()
         yield self.end
 
+    def _blocks(self, detector: str) -> Iterator[Block]:
+        for block in self.catalog.blocks(detector):
+            yield replace(block, flags=block.flags & ~Flags.INJECTION) if self.analysis.keep_injections else block
+
     def _hand_over(self, blocks: dict[str, Block], engine: Engine) -> int:
         engine.feed(*blocks.values())
         name, block = blocks.popitem()
@@ -140,7 +146,7 @@ class Job:
     def _flagged(self, detector: str) -> Iterator[str]:
         """Sentences on what a detector's state vector left out. The strain is read again for them."""
         ticks: Counter[str] = Counter()
-        for block in self.catalog.blocks(detector):
+        for block in self._blocks(detector):
             if not block.usable:
                 cause = "not observing" if block.flags & Flags.NOT_OBSERVING else "a hardware injection"
                 ticks[cause] += block.end - block.start

@@ -18,8 +18,10 @@ from sgwmon.batch.job import Job
 from sgwmon.batch.spans import run_in_spans
 from sgwmon.cli.inputs import chosen_catalog, notch_reasons
 from sgwmon.cli.tables import render_table
+from sgwmon.conditioning.injection import Injection
 from sgwmon.core import names
 from sgwmon.core.process import usable_cores
+from sgwmon.engine.engine import Analysis
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.ledger.cuts import ListedNotch, as_pygwb_text
 from sgwmon.publishing.provenance import Provenance, Share
@@ -46,7 +48,8 @@ def _given(arguments: Namespace, settings: Settings) -> dict[str, Any]:
     if more := len(arguments.files) - len(files):
         files.append(f"and {more} more")
     shaping = (name for name, spec in SPECS.items() if "analyze" in spec.commands and name not in _NOT_IN_THE_RESULT)
-    return {"strain": "GWOSC" if arguments.gwosc else files} | {
+    tests = {name: _plain(getattr(arguments, name)) for name in ("inject", "seed", "keep_injections")}
+    return {"strain": "GWOSC" if arguments.gwosc else files, **tests} | {
         name: _plain(getattr(settings, name)) for name in shaping
     }
 
@@ -80,6 +83,13 @@ def write_outputs(arguments: Namespace, settings: Settings, snapshot: Snapshot) 
         page = render_report(everything, ReportChoices(arguments.statistic, arguments.calibration, given))
         _write(arguments.report, "report", page.encode())
     return Provenance.of(snapshot, {each.name: Share.of(each) for each in everything}, given)
+
+
+def _with_injections(analysis: Analysis, arguments: Namespace) -> Analysis:
+    if arguments.seed is not None and not arguments.inject:
+        raise UsageError("--seed goes with --inject")
+    injection = Injection(arguments.inject[0], arguments.inject[1], arguments.seed or 0) if arguments.inject else None
+    return replace(analysis, injection=injection, keep_injections=arguments.keep_injections)
 
 
 def _runner(workers: Workers) -> Runner:
@@ -123,7 +133,7 @@ def run(arguments: Namespace, settings: Settings) -> None:
             f"the files hold strain from {next(iter(catalog.parts))} only; a correlation needs two detectors"
         )
     notches = notch_reasons(settings)
-    job = Job.of(catalog, derived.analysis(settings, tuple(catalog.parts), tuple(notches)))
+    job = Job.of(catalog, _with_injections(derived.analysis(settings, tuple(catalog.parts), tuple(notches)), arguments))
     check_baseline(arguments, job.analysis.detectors)
     with (
         open_store(settings.state_dir) as store,

@@ -39,6 +39,14 @@ def add_export_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--calibration", type=checked(fit_values.calibration), default=0.0, metavar="ERROR", help=text)
 
 
+def add_injection_flags(parser: argparse.ArgumentParser) -> None:
+    """They are no settings, so that no variable or config file can turn a measurement into a test."""
+    text = "as a test, add a background with this Ω at 25 Hz (default α: 0)"
+    parser.add_argument("--inject", type=checked(values.injection), metavar="OMEGA[:ALPHA]", help=text)
+    parser.add_argument("--seed", type=checked(values.whole(0, 2**53)), metavar="N", help="of --inject (default: 0)")
+    parser.add_argument("--keep-injections", action="store_true", help="count time flagged for hardware injections")
+
+
 def add_gwosc_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--gwosc", action="store_true", help="fetch public strain from --start to --end from GWOSC")
 
@@ -119,6 +127,7 @@ def build_parser() -> argparse.ArgumentParser:
     analyze.add_argument(
         "--write-vetoes", type=Path, metavar="FILE", help="save the given vetoes and the proposed exclusions for --veto"
     )
+    add_injection_flags(analyze)
     publish.add_argument("files", nargs="*", type=Path, metavar="FILE_OR_DIR", help="strain, or lists of frames")
     publish.add_argument("--simulate", action="store_true", help="send simulated strain, from the present GPS time")
     simulate.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write into")

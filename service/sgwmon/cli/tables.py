@@ -40,6 +40,8 @@ _WIDTH = 100
 def warnings(status: Status) -> list[str]:
     """What a reader must know before any number."""
     notes = ["SIMULATED strain."] if status.simulated else []
+    if status.injected:
+        notes.append(status.injected)
     if status.time_shift:
         notes.append(f"TIME-SHIFTED by {status.time_shift} s: a null test, not a measurement.")
     notes.append(f"Verdict: {status.verdict.name.replace('_', ' ').upper()}. {status.verdict.summary}")

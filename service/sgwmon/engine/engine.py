@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 
 from sgwmon.conditioning.bounds import Bounds
+from sgwmon.conditioning.injection import Injection
 from sgwmon.core import names
 from sgwmon.core.block import TICKS, Block
 from sgwmon.correlation.interval import Result
@@ -29,6 +30,17 @@ class Analysis:
     time_shift: int = 0
     notches: tuple[Notch, ...] = ()
     bounds: Bounds = field(default_factory=Bounds)
+    injection: Injection | None = None
+    keep_injections: bool = False
+    """Whether time that is flagged for hardware injections counts. A job's reader clears the flag."""
+
+    @property
+    def injected(self) -> str | None:
+        """What a reader of the result must know of those two."""
+        said = ["time that is flagged for hardware injections is counted"] * self.keep_injections
+        if own := self.injection:
+            said.insert(0, f"a background of Ω = {own.omega:g} (α = {own.alpha:.3g}; seed {own.seed}) was added")
+        return f"INJECTED: {' and '.join(said)}. This is a test and no measurement." if said else None
 
     def shift(self, detector: str) -> int:
         return self.time_shift * names.DETECTORS.index(detector)
@@ -48,7 +60,10 @@ class Engine:
         With a `pool`, its threads do the work, and a minute is heard of when the next closes, or at `settle`.
         """
         self.analysis, self.pool = analysis, pool
-        self.tracks = {name: Track(name, on_drop, analysis.bounds, analysis.notches) for name in analysis.detectors}
+        self.tracks = {
+            name: Track(name, on_drop, analysis.bounds, analysis.notches, analysis.injection)
+            for name in analysis.detectors
+        }
         self.baselines = {
             name: Baseline(self.tracks[name[:2]], self.tracks[name[2:]], analysis.notches, pool)
             for name in names.baselines(analysis.detectors)

@@ -13,6 +13,7 @@ import numpy as np
 from sgwmon.conditioning.bounds import Band, Bounds, Flaw, Rejection
 from sgwmon.conditioning.decimation import REACH, Decimator
 from sgwmon.conditioning.grid import INTERVAL, MARGIN, RATE, STRIDE, round_down
+from sgwmon.conditioning.injection import Injection
 from sgwmon.conditioning.lines import SEGMENT, SEGMENT_ENDS, FineSpectrum, Line, find_lines, fine_spectrum
 from sgwmon.conditioning.screening import Screen, ScreenedSecond
 from sgwmon.conditioning.stretch import Rejected, Stretch, Stride
@@ -81,6 +82,7 @@ class Track:
         on_drop: Callable[[BlockError], None],
         bounds: Bounds = Bounds(),  # noqa: B008
         notches: tuple[Band, ...] = (),
+        injection: Injection | None = None,
     ) -> None:
         self.name = name
         self.ordering = Ordering(on_drop)
@@ -88,7 +90,7 @@ class Track:
         self.end: int | None = None
         """The tick where the newest released block ends."""
         self.latest: deque[Stride] = deque(maxlen=INTERVAL // STRIDE)
-        self._bounds, self._notches = bounds, notches
+        self._bounds, self._notches, self._injection = bounds, notches, injection
         self._designer = Designer(bounds, notches)
         self._stretch: Stretch | None = None
         self._interrupted = True
@@ -201,6 +203,8 @@ class Track:
                 continue
             self.marks.update((verdict.gps, verdict.marks) for verdict in run)
             samples, first = np.concatenate([verdict.decimated for verdict in run]), run[0].gps * RATE - REACH
+            if self._injection:  # after the screen, from which it would hide zeros and repeats
+                samples += self._injection.strain(self.name, first, len(samples))
             if self._stretch is None or self._stretch.end != first:
                 samples, self._stretch = samples[2 * REACH :], Stretch(first + 2 * REACH, self._designer)
             self._extend(self._stretch, samples, range(run[0].gps, run[-1].gps + 1))

@@ -175,6 +175,7 @@ def _doubts(origins: Sequence[Origin], estimates: Sequence[Amplitude]) -> Iterat
 def _labels(origins: Sequence[Origin]) -> Iterator[str]:
     if any(origin.simulated for origin in origins):
         yield "SIMULATED strain."
+    yield from dict.fromkeys(origin.injected for origin in origins if origin.injected)
     for shift in sorted({origin.time_shift for origin in origins} - {0}):
         yield f"TIME-SHIFTED by {shift} s: a null test, not a measurement."
 

@@ -35,6 +35,7 @@ class Origin:
     """What had to be assumed, or could not be checked."""
     provenance: dict[str, Any] | None = None
     """The whole record of an export of ours."""
+    injected: str | None = None
 
     @classmethod
     def recorded(cls, name: str, record: Any) -> "Origin":

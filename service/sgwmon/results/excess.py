@@ -25,7 +25,7 @@ class Excess:
 
 def excess(estimates: Sequence[Estimate], snapshot: "Snapshot") -> Excess | None:
     limit, shifted = snapshot.largest_background, bool(snapshot.analysis.time_shift)
-    if snapshot.simulated or math.isinf(limit):
+    if snapshot.simulated or snapshot.analysis.injection or math.isinf(limit):
         return None
     bound = 0.0 if shifted else limit
     above = {(each.omega - bound) / each.sigma: each for each in estimates if each.statistic == "rank"}

@@ -70,7 +70,8 @@ class Snapshot:
     @property
     def labels(self) -> dict[str, Any]:
         """The fields of `Labelled`."""
-        return {"run": self.run, "simulated": self.simulated, "time_shift": self.analysis.time_shift}
+        labels = {"run": self.run, "simulated": self.simulated, "time_shift": self.analysis.time_shift}
+        return labels | ({"injected": said} if (said := self.analysis.injected) else {})
 
     @property
     def shown_alerts(self) -> list[Alert]:

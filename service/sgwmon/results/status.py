@@ -35,6 +35,8 @@ class Labelled:
     run: int
     simulated: bool
     time_shift: int
+    injected: str | None = field(default=None, kw_only=True)
+    """Says so if a background was added, or hardware injections were kept."""
 
 
 @dataclass(frozen=True)
@@ -146,7 +148,11 @@ class Status(Labelled):
 
 def headline(status: Status) -> str:
     """The verdict, for a place that shows nothing else."""
-    labels = "SIMULATED. " * status.simulated + "TIME-SHIFTED. " * bool(status.time_shift)
+    labels = (
+        "SIMULATED. " * status.simulated
+        + "TIME-SHIFTED. " * bool(status.time_shift)
+        + "INJECTED. " * bool(status.injected)
+    )
     return f"{status.verdict.name.replace('_', ' ').upper()}. {labels}{status.verdict.summary}"
 
 

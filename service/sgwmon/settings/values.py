@@ -93,6 +93,11 @@ def alpha(value: Any) -> float:
     raise ValueError(f"expected 0, 0.667 or 3, not {value!r}")
 
 
+def injection(value: Any) -> tuple[float, float]:
+    omega, colon, index = text(value).partition(":")
+    return number(1e-20, 1)(omega), 2 / 3 if index == "2/3" else number(-5, 5)(index if colon else 0)
+
+
 def time(value: Any) -> float:
     return parse_time(str(value))
 

@@ -7,18 +7,15 @@ from itertools import count
 import numpy as np
 from scipy import fft
 
+from sgwmon.conditioning.injection import background_mixing
 from sgwmon.core.block import TICKS, Block, Flags, true_runs
 from sgwmon.core.names import DETECTORS
-from sgwmon.physics.background import strain_spectrum
-from sgwmon.physics.detectors import overlap
 from sgwmon.simulation.draws import HOP, Stream, crossfade, generator, ramp, switch
 from sgwmon.simulation.faults import Source, hop_after
 from sgwmon.simulation.noise import noise_spectrum
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.tones import CombAtSite, ForestAtSite, line_strain
 from sgwmon.simulation.transients import add_arches, add_glitches
-
-_BACKGROUND_FROM = 10.0  # Hz; below it f⁻³ would outgrow the seismic wall
 
 
 def _from_hops(make: Callable[[int], np.ndarray], rate: int) -> Callable[[int, int], np.ndarray]:
@@ -40,7 +37,8 @@ class Simulator:
         self._frequency = fft.rfftfreq(self._size, 1 / scenario.rate)
         self._asd = np.sqrt([noise_spectrum(name, self._frequency) for name in scenario.detectors])
         self._window = crossfade(self._size)
-        self._mixing = self._background_mixing() if scenario.omega else None
+        background = scenario.detectors, self._frequency, scenario.omega, scenario.alpha
+        self._mixing = background_mixing(*background) if scenario.omega else None
         self._piece = lru_cache(maxsize=2)(self._make_piece)
         self._tones = [self._tones_of(name) for name in scenario.detectors]
         self._strain = _from_hops(self._hop, scenario.rate)
@@ -88,13 +86,6 @@ class Simulator:
         """The transform of a piece of noise with a one-sided spectrum of 1/Hz."""
         pairs = self._random(stream, *place).standard_normal((len(self._frequency), 2))
         return pairs.view(complex)[:, 0] * np.sqrt(self._size * self.scenario.rate / 4)
-
-    def _background_mixing(self) -> np.ndarray:
-        """A square root of the background's cross-spectral matrix, indexed [detector, source, frequency]."""
-        scenario, frequency = self.scenario, np.maximum(self._frequency, _BACKGROUND_FROM)
-        overlaps = np.array([[overlap(a, b, frequency) for a in scenario.detectors] for b in scenario.detectors])
-        power = scenario.omega * strain_spectrum(frequency, scenario.alpha) * (self._frequency >= _BACKGROUND_FROM)
-        return np.moveaxis(np.linalg.cholesky(np.moveaxis(overlaps, -1, 0)), 0, -1) * np.sqrt(power)
 
     def _make_piece(self, index: int) -> np.ndarray:
         """Everything random in the two hops from `index`, tapered at both ends, indexed [detector, sample]."""

@@ -12,6 +12,7 @@ from typing import Any
 
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.conditioning.bounds import Bounds
+from sgwmon.conditioning.injection import Injection
 from sgwmon.core.timescale import gps_now
 from sgwmon.correlation.interval import Interval
 from sgwmon.correlation.notches import Notch
@@ -67,7 +68,8 @@ def _run(row: tuple[Any, ...]) -> Run:
     settings = json.loads(text)
     stored = settings.pop("analysis")
     notches, bounds = tuple(map(tuple, stored["notches"])), Bounds(*stored.get("bounds", ()))
-    analysis = Analysis(tuple(stored["detectors"]), stored["time_shift"], notches, bounds)
+    injections = Injection(*stored["injection"]) if "injection" in stored else None, "keep_injections" in stored
+    analysis = Analysis(tuple(stored["detectors"]), stored["time_shift"], notches, bounds, *injections)
     return Run(
         number, created_gps, reason, None if simulated is None else bool(simulated), RunSettings(analysis, **settings)
     )
@@ -77,6 +79,10 @@ def _settings_text(settings: RunSettings) -> str:
     analysis = settings.analysis
     stored = {"detectors": analysis.detectors, "time_shift": analysis.time_shift, "notches": analysis.notches}
     stored["bounds"] = analysis.bounds.quietest, analysis.bounds.loudest
+    if injection := analysis.injection:
+        stored["injection"] = injection.omega, injection.alpha, injection.seed
+    if analysis.keep_injections:
+        stored["keep_injections"] = True
     return json.dumps({"analysis": stored, "source": settings.source, "method": settings.method})
 
 

@@ -97,7 +97,7 @@ def _summary(context: Context, run: Run) -> RunSummary:
     source, detectors = run.settings.source, analysis.detectors
     for _, data in database.entries(run.id, "settings", "", 0, math.inf):
         source, detectors = (period := load_period(data)).source, period.detectors
-    return RunSummary(*labels, run.created_gps, run.reason, source, detectors, notches)
+    return RunSummary(*labels, run.created_gps, run.reason, source, detectors, notches, injected=analysis.injected)
 
 
 def _check_exists(context: Context, run: int | None) -> None:
