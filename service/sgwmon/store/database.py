@@ -4,8 +4,9 @@ import json
 import math
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,25 +15,24 @@ from sgwmon.alerts.alert import Thresholds
 from sgwmon.conditioning.bounds import Bounds
 from sgwmon.conditioning.injection import Injection
 from sgwmon.core.timescale import gps_now
-from sgwmon.correlation.interval import Interval
 from sgwmon.correlation.notches import Notch
 from sgwmon.engine.engine import Analysis
 from sgwmon.engine.omissions import OmissionTotals
 from sgwmon.engine.tail import Tail
-from sgwmon.ledger.chunks import DAY, HOUR, SHORT, SpectrumChunk
+from sgwmon.ledger.chunks import HOUR, SHORT
 from sgwmon.ledger.cuts import CONFIGURED, Exclusion, ListedNotch, NotchAction, NotchList
 from sgwmon.ledger.ledger import Ledger, Unsaved
-from sgwmon.ledger.saved import IntervalTable, SavedChunk
 from sgwmon.store import chunks, records, schema
 from sgwmon.store.chunks import ChunkWriter
-from sgwmon.store.integrity import put, sealed
-from sgwmon.store.intervals import interval_row, table_of
+from sgwmon.store.integrity import put
+from sgwmon.store.intervals import interval_row
+from sgwmon.store.reading import SERIES, Generation, Reader
 
 METHOD = 1
 """Raise it with any change that makes new sums incomparable with stored ones. That starts a new run."""
 
-_SERIES = "run = ? AND kind = ? AND name = ?"
-_PAGE = 500  # rows; many more at once would set off the garbage collector
+# Queries that began before a fill read the log, which cannot be emptied meanwhile.
+_FROZEN_SECONDS, _MOST_FROZEN = 30, 24
 
 
 @dataclass(frozen=True)
@@ -86,13 +86,21 @@ def _settings_text(settings: RunSettings) -> str:
     return json.dumps({"analysis": stored, "source": settings.source, "method": settings.method})
 
 
-class Database:
+class Database(Reader):
     """Safe to use from several threads. A write that fails raises sqlite3.OperationalError and changes nothing."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, beside: bool = False) -> None:
+        """With `beside`, only to read what another process may be writing."""
         self._path = path
-        self._connection = schema.connect(path)
+        self._connection = schema.connect_beside(path) if path and beside else schema.connect(path)
         self._lock = threading.Lock()
+        self._has_written = self._has_log = False
+        self._generations: dict[int, Generation] = {}
+        self._frozen: list[Generation] = []
+
+    @property
+    def _source(self) -> sqlite3.Connection:
+        return self._connection
 
     @property
     def is_temporary(self) -> bool:
@@ -100,6 +108,9 @@ class Database:
 
     def close(self) -> None:
         with self._lock:
+            self._thaw(0)
+            if self._has_written:
+                schema.end_log(self._connection)
             self._connection.close()
 
     @property
@@ -136,7 +147,7 @@ class Database:
                 ledger.baselines[baseline] = records.load(record)
             for key, document in self._rows("SELECT id, document FROM alerts WHERE run = ?", run.id):
                 ledger.alerts[key] = records.from_json("Alert", document)
-        ledger.saved, ledger.notches = self, self.notches(run)
+        ledger.saved, ledger.notches = self._generations.setdefault(run.id, Generation(self)), self.notches(run)
         for baseline in ledger.baselines:
             with self._lock:
                 recent = chunks.listing(self._connection, run.id, baseline, [chunks.RECENT], 0, math.inf)
@@ -183,10 +194,14 @@ class Database:
         progress = json.dumps(
             {"closed_until": ledger.closed_until, "replay_from": replay_from or {}, "tallies": tallies}
         )
-        with self._transaction() as write:
+        with self._transaction(rewrites=run if unsaved.cleared else None) as write:
             if starting:
                 put(write, "runs", run, gps_now(), starting[1], _settings_text(starting[0]))
             put(write, "progress", run, ledger.simulated, progress)
+            for name, start in unsaved.cleared:
+                query = "DELETE FROM intervals WHERE run = ? AND baseline = ? AND gps >= ? AND gps < ?"
+                write.execute(query, (run, name, start, start + HOUR))
+                ChunkWriter(write, run, name).clear_hour(start)
             write.executemany(
                 "INSERT INTO intervals VALUES (?, ?, ?, ?, ?)",
                 ((run, baseline, *interval_row(run, baseline, interval)) for baseline, interval in unsaved.intervals),
@@ -198,6 +213,8 @@ class Database:
                 ChunkWriter(write, run, name).insert(SHORT, short)
             for name, hour in unsaved.hours:
                 ChunkWriter(write, run, name).add_hour(hour)
+            for name, start in unsaved.cleared:
+                ChunkWriter(write, run, name).add_day(start)
             for name in {name for name, _ in unsaved.hours}:
                 ChunkWriter(write, run, name).age(ledger.cuts(name).edges)
             for action in (NotchAction(0, CONFIGURED, ledger.notches.configured, 0), *ledger.notches.actions):
@@ -211,89 +228,43 @@ class Database:
                     put(write, "exclusions", run, *columns, span.undone_gps)
             for entry, data in unsaved.entries.items():
                 if data is None:
-                    write.execute(f"DELETE FROM entries WHERE {_SERIES} AND gps = ?", (run, *entry))
+                    write.execute(f"DELETE FROM entries WHERE {SERIES} AND gps = ?", (run, *entry))
                 else:
                     put(write, "entries", run, *entry, data)
             if tail is not None:
                 put(write, "tails", run, records.dump(tail))
-            elif unsaved.intervals:
+            elif unsaved.intervals and not unsaved.cleared:
                 write.execute("DELETE FROM tails WHERE run = ?", (run,))
         ledger.unsaved = Unsaved()
-
-    def extent(self, run: int, baseline: str, start: float, end: float) -> tuple[int, int] | None:
-        """The first and the last interval in a span."""
-        query = "SELECT {}(gps) FROM intervals WHERE run = ? AND baseline = ? AND gps >= ? AND gps < ?"
-        first, last = (self._rows(query.format(edge), run, baseline, start, end)[0][0] for edge in ("min", "max"))
-        return None if first is None else (first, last)
-
-    def count(self, run: int, baseline: str, start: float, end: float) -> int:
-        query = "SELECT count(*) FROM intervals WHERE run = ? AND baseline = ? AND gps >= ? AND gps < ?"
-        return int(self._rows(query, run, baseline, start, end)[0][0])
-
-    def intervals(self, run: int, baseline: str, start: float, end: float) -> Iterator[IntervalTable]:
-        """Page by page, so that a long query neither fills the memory nor holds up the stream."""
-        while rows := self._rows(
-            "SELECT gps, record, checksum FROM intervals "
-            "WHERE run = ? AND baseline = ? AND gps >= ? AND gps < ? ORDER BY gps LIMIT ?",
-            *(run, baseline, start, end, _PAGE),
-        ):
-            with self._reading():
-                table = table_of(run, baseline, rows)
-            yield table
-            start = rows[-1][0] + 1
-
-    def each_minute(self, run: int, baseline: str, start: float, end: float) -> dict[int, Interval | None]:
-        query = "SELECT gps, record, checksum FROM intervals WHERE run = ? AND baseline = ? AND gps >= ? AND gps < ?"
-        minutes: dict[int, Interval | None] = {}
-        for row in self._rows(query, run, baseline, start, end):
-            minutes[row[0]] = None
-            with suppress(TypeError, ValueError):
-                (minutes[row[0]],) = table_of(run, baseline, [row])
-        return minutes
-
-    def entries(self, run: int, kind: str, name: str, start: float, end: float) -> Iterator[tuple[int, bytes]]:
-        query = f"SELECT * FROM entries WHERE {_SERIES} AND gps >= ? AND gps < ? ORDER BY gps LIMIT {_PAGE}"
-        while rows := self._rows(query, run, kind, name, start, end):
-            for row in rows:
-                if sealed(*row[:-1]) != row:
-                    raise schema.damaged(self._path, f"an entry of {kind} at GPS {row[3]} fails its checksum")
-                yield row[3], row[4]
-            start = rows[-1][3] + 1
-
-    def saved_chunks(self, run: int, baseline: str, start: float, end: float) -> list[SavedChunk]:
-        with self._lock:
-            return chunks.listing(self._connection, run, baseline, (SHORT, chunks.KEPT, HOUR, DAY), start, end)
-
-    def chunk(self, saved: SavedChunk) -> SpectrumChunk | None:
-        with self._reading():
-            with self._lock:
-                record = chunks.record_of(self._connection, saved)
-            try:
-                return chunks.decoded(saved, record)
-            except ValueError:
-                with self._lock:
-                    if chunks.is_listed(self._connection, saved):
-                        raise
-        return None
+        if unsaved.cleared:
+            ledger.saved = self._generations[run] = Generation(self)
 
     def _progress(self, run: int) -> dict[str, Any]:
         return dict(json.loads(self._rows("SELECT document FROM progress WHERE run = ?", run)[0][0]))
 
-    def _rows(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
+    @contextmanager
+    def _transaction(self, rewrites: int | None = None) -> Iterator[sqlite3.Connection]:
+        """`rewrites` is the run whose past it changes."""
         with self._lock:
-            return self._connection.execute(query, parameters).fetchall()
+            if self._path and not self._has_written:
+                self._connection, self._has_written = schema.for_writing(self._connection, self._path), True
+            self._thaw(_FROZEN_SECONDS if len(self._frozen) < _MOST_FROZEN else 0)
+            before = None if rewrites is None else self._generations[rewrites]
+            try:
+                if before and (self._has_log or schema.start_log(self._connection)):
+                    before.freeze()
+                with self._connection:
+                    schema.begin_writing(self._connection)
+                    yield self._connection
+            except BaseException:
+                if before:
+                    before.thaw()
+                raise
+            self._frozen += [before] if before else []
+            if self._path:
+                self._has_log = self._has_log or schema.start_log(self._connection)
+                schema.empty_log(self._connection)
 
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with self._lock, self._connection:
-            schema.begin_writing(self._connection)
-            yield self._connection
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.OperationalError:
-            raise
-        except (KeyError, TypeError, ValueError, sqlite3.DatabaseError) as error:
-            raise schema.damaged(self._path, error) from error
+    def _thaw(self, after_seconds: float) -> None:
+        while self._frozen and self._frozen[0].frozen_at + after_seconds <= time.monotonic():
+            self._frozen.pop(0).thaw()

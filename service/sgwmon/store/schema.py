@@ -1,14 +1,19 @@
-"""The database file: its tables, its version, and the checks made before anything is written to it."""
+"""The database file: its tables, its version, and the checks made before anything is written to it.
+
+While it is being written it has SQLite's write-ahead log, so that no reader, such as a backup, holds the writer up.
+"""
 
 import secrets
 import sqlite3
 import struct
+from contextlib import suppress
 from pathlib import Path
 
 from sgwmon.errors import SgwmonError
 from sgwmon.store import integrity
 
 VERSION = 3
+_WAIT_SECONDS = 2
 _APPLICATION_ID = int.from_bytes(b"SGWM")
 # These texts are part of the format, to the letter: a database is compared with them.
 _FORMAT_1 = """
@@ -90,7 +95,9 @@ def connect(path: Path | None) -> sqlite3.Connection:
         connection.close()
         draft.rename(path)
     _check_header(path)
-    connection = sqlite3.connect(path, check_same_thread=False, timeout=2)
+    # A writer that was killed has left its log. Opening the file in the usual way would fold that in.
+    was_killed = all(Path(f"{path}-{ending}").exists() for ending in ("wal", "shm"))
+    connection = _open(path, "mode=ro&readonly_shm=1" if was_killed else "mode=rw")
     try:
         version = _version(connection)
         fault = integrity.fault(connection, _TABLES[version]) if version in _TABLES else f"it claims format {version}"
@@ -102,11 +109,74 @@ def connect(path: Path | None) -> sqlite3.Connection:
     if fault:
         connection.close()
         raise damaged(path, fault)
+    return _prepared(connection)
+
+
+def connect_beside(path: Path) -> sqlite3.Connection:
+    """To read a database that another may hold. Only the one who holds it checks it through."""
+    # Half a transaction without a log must be rolled back before anything can be read.
+    connection = _open(path, "mode=rw" if Path(f"{path}-journal").exists() else "mode=ro", wait=30)
+    try:
+        application, version = connection.execute("PRAGMA application_id").fetchone()[0], _version(connection)
+        if application != _APPLICATION_ID or version < 1:
+            raise damaged(path, "it is not a database of sgwmon")
+        if version > VERSION:
+            raise newer(path, version, VERSION)
+        return _prepared(connection)
+    except BaseException:
+        connection.close()
+        raise
+
+
+def for_writing(connection: sqlite3.Connection, path: Path) -> sqlite3.Connection:
+    """In place of one from `connect`."""
+    if not Path(f"{path}-shm").exists():
+        return connection
+    connection.close()
+    return _prepared(_open(path, "mode=rw"))
+
+
+def _open(path: Path, options: str, wait: float = _WAIT_SECONDS) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.resolve().as_uri()}?{options}", wait, check_same_thread=False, uri=True)
+
+
+def _prepared(connection: sqlite3.Connection) -> sqlite3.Connection:
     connection.execute("PRAGMA synchronous = EXTRA")
-    if version < VERSION:
-        # Empty stand-ins outside the file, so that reading an old database leaves it as it is.
-        connection.executescript("".join(_STEPS[version:]).replace("CREATE TABLE", "CREATE TEMP TABLE"))
+    # Empty stand-ins outside the file, so that reading an old database leaves it as it is.
+    connection.executescript("".join(_STEPS[_version(connection) :]).replace("CREATE TABLE", "CREATE TEMP TABLE"))
     return connection
+
+
+def start_log(connection: sqlite3.Connection) -> bool:
+    """Whether it has one now. An older format gets none, so that an older sgwmon finds it as it left it."""
+    with suppress(sqlite3.OperationalError):
+        if _version(connection) == VERSION:
+            return bool(connection.execute("PRAGMA main.journal_mode = WAL").fetchone()[0] == "wal")
+    return False
+
+
+def empty_log(connection: sqlite3.Connection) -> None:
+    """Unless someone reads it. So the file is nearly always whole by itself."""
+    _if_free(connection, "PRAGMA main.wal_checkpoint(TRUNCATE)")
+
+
+def end_log(connection: sqlite3.Connection) -> None:
+    """Without one, the file can be read in a folder that cannot be written."""
+    _if_free(connection, "PRAGMA main.journal_mode = DELETE")
+
+
+def _if_free(connection: sqlite3.Connection, statement: str) -> None:
+    (patience,) = connection.execute("PRAGMA busy_timeout").fetchone()
+    connection.execute("PRAGMA busy_timeout = 0")
+    with suppress(sqlite3.OperationalError):  # what is committed is safe in the log
+        connection.execute(statement).fetchall()
+    connection.execute(f"PRAGMA busy_timeout = {patience}")
+
+
+def begin_reading(connection: sqlite3.Connection) -> None:
+    """From now on it sees the database as it is now."""
+    connection.execute("BEGIN")
+    connection.execute("SELECT count(*) FROM main.sqlite_master").fetchall()
 
 
 def _version(connection: sqlite3.Connection) -> int:
@@ -115,7 +185,9 @@ def _version(connection: sqlite3.Connection) -> int:
 
 def begin_writing(connection: sqlite3.Connection) -> None:
     """Start a transaction. An older format is brought up to date inside it, so a crash leaves one or the other."""
-    connection.execute("BEGIN EXCLUSIVE")  # at once, or a large write would wait for a backup page by page
+    connection.execute(
+        "BEGIN EXCLUSIVE"
+    )  # at once, or without a log a large write would wait for a reader page by page
     if (version := _version(connection)) < VERSION:
         for statement in "".join(_STEPS[version:]).split(";")[:-1]:
             connection.execute(f"DROP TABLE temp.{statement.split()[2]}")
