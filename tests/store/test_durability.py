@@ -80,7 +80,7 @@ def test_damage_inside_the_journal_is_reported_and_becomes_a_gap(state, caplog):
 
 def set_version(state):
     with closing(sqlite3.connect(state / "sgwmon.sqlite")) as database:
-        database.execute("PRAGMA user_version = 3")
+        database.execute("PRAGMA user_version = 4")
 
 
 def overwrite(path, offset, data):
@@ -211,8 +211,8 @@ def test_an_action_that_cannot_be_stored_never_takes_effect(tmp_path):
         ingest(plain, stream[:-4])
         plain.exclude(GPS, GPS + 60, None, "stays")
         recorder.database._connection.execute("PRAGMA busy_timeout = 20")
-        with closing(sqlite3.connect(tmp_path / "sgwmon.sqlite")) as backup:
-            backup.executescript("BEGIN; SELECT * FROM runs;")
+        with closing(sqlite3.connect(tmp_path / "sgwmon.sqlite")) as other:
+            other.executescript("BEGIN IMMEDIATE")
             for act in (
                 lambda: recorder.accept(alert.id),
                 lambda: recorder.exclude(GPS + 60, GPS + 300, None, "refused"),

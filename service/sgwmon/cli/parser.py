@@ -59,6 +59,8 @@ _COMMANDS = {
     "serve": "monitor live strain; with only --state-dir, browse what is stored",
     "publish": "send files, frames, Arrakis or the simulator to MQTT",
     "analyze": "run the same engine over files",
+    "fill": "work part of a stored run out again from files, while its monitor runs or not",
+    "backup": "copy a state folder, while its monitor runs or not",
     "fit": "fit power laws or a model to spectra of Ω(f), and give limits",
     "simulate": "write simulated strain to files",
 }
@@ -135,6 +137,12 @@ def build_parser() -> argparse.ArgumentParser:
     simulate.add_argument(
         "--file-seconds", type=checked(values.whole(1, 10**6)), metavar="N", help="(default: 4096 for hdf5, 64 for gwf)"
     )
+    fill = commands["fill"]
+    fill.add_argument("files", nargs="+", type=Path, metavar="FILE_OR_DIR", help="strain, or lists of frames")
+    fill.add_argument("--replace", action="store_true", help="take files that disagree with the run, as recalibrated")
+    fill.add_argument("--run", type=checked(values.whole(1, 10**9)), metavar="N", help="(default: the newest)")
+    fill.add_argument("--follow", action="store_true", help=argparse.SUPPRESS)  # how `serve --archive` runs it
+    commands["backup"].add_argument("--out", type=Path, required=True, metavar="DIR", help="a new or empty folder")
     add_export_flags(analyze)
     add_gwosc_flag(analyze)
     add_gwosc_flag(publish)

@@ -12,6 +12,7 @@ from sgwmon.cli.inputs import notch_reasons
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.io.roster import analysed_roster
 from sgwmon.live import service
+from sgwmon.live.fills import taking_fills
 from sgwmon.live.recorder import Recorder
 from sgwmon.live.vitals import Vitals
 from sgwmon.live.witnesses.feed import beside
@@ -88,4 +89,5 @@ def run(arguments: Namespace, settings: Settings) -> None:
             others.append(
                 epics.server(settings.epics, settings.host, settings.metric_time_scale, app.state.context.status)
             )
-        asyncio.run(service.run(app, settings, listener, recorder, source, *others))
+        with taking_fills(recorder, settings):
+            asyncio.run(service.run(app, settings, listener, recorder, source, *others))

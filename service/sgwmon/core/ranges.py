@@ -37,5 +37,13 @@ def complement(spans: TickRanges) -> TickRanges:
     return joined(zip(edges[::2], edges[1::2], strict=True))
 
 
+def without(first: TickRanges, second: TickRanges) -> TickRanges:
+    return common(first, complement(second))
+
+
+def length(spans: TickRanges) -> int:
+    return sum(end - start for start, end in spans)
+
+
 def seconds(spans: TickRanges) -> float:
-    return sum(end - start for start, end in spans) / TICKS
+    return length(spans) / TICKS

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
+from sgwmon.core import ranges
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.fitting.likelihood import Group
 from sgwmon.fitting.spectrum import Origin, Spectrum
@@ -17,11 +19,16 @@ _SAME_BIN = 1 / 64  # Hz
 
 def _shared_span(one: Origin, two: Origin) -> str | None:
     """The time and baseline that both say they hold."""
-    baselines = [name for name in one.baselines if name in two.baselines]
-    if not baselines or one.start is None or one.end is None or two.start is None or two.end is None:
+    if one.start is None or one.end is None or two.start is None or two.end is None:
         return None
-    start, end = max(one.start, two.start), min(one.end, two.end)
-    return f"{baselines[0]} from GPS {start:.0f} to {end:.0f}" if start < end else None
+    for name in (name for name in one.baselines if name in two.baselines):
+        held: list[Any] = [
+            one.segments.get(name, [(one.start, one.end)]),
+            two.segments.get(name, [(two.start, two.end)]),
+        ]
+        if both := ranges.common(*held):
+            return f"{name} from GPS {both[0][0]:.0f} to {both[0][1]:.0f}{', and more' * (len(both) > 1)}"
+    return None
 
 
 def _same_noise(one: Spectrum, two: Spectrum) -> bool:

@@ -36,6 +36,8 @@ class Origin:
     provenance: dict[str, Any] | None = None
     """The whole record of an export of ours."""
     injected: str | None = None
+    segments: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    """For each baseline, the parts of the span that it holds."""
 
     @classmethod
     def recorded(cls, name: str, record: Any) -> "Origin":

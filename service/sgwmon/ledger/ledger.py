@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,6 +51,10 @@ class RunningSums:
             self.unnotched_seconds + later.unnotched_seconds,
         )
 
+    def __sub__(self, part: "RunningSums") -> "RunningSums":
+        lost = -part.sums, -part.live_seconds, -part.excluded_seconds, None, -part.unnotched_seconds
+        return self + RunningSums(*lost)
+
     @classmethod
     def of(cls, interval: Interval, is_excluded: bool) -> "RunningSums":
         if is_excluded:
@@ -79,6 +84,8 @@ class BaselineState:
     """Those after the first, which has the notches that the run began with."""
     filtered: tuple[tuple[int, int, tuple[Band, ...]], ...] = ()
     """The GPS start and end of each stretch of filtered strain, with the bands that the filter has touched."""
+    fills: tuple[int, int] = (0, 0)
+    """How often an hour has been rewritten, which `totals` do not follow, and the GPS start of the last."""
 
     def note_filter(self, gps: int, touched: tuple[Band, ...]) -> None:
         start, bands, earlier = gps, touched, self.filtered
@@ -254,6 +261,31 @@ class Ledger:
             if self.epochs(name)[-1].notches != epoch.notches:
                 state.later_epochs += (epoch,)
         self.unsaved.notch_actions.add(changed)
+
+    def set_made_with(self, baseline: str, start: int, end: int, notches: str) -> None:
+        """For closed minutes that a fill replaces. `notches` is a digest."""
+        epochs = self.epochs(baseline)
+        resumed = NotchEpoch(end, next(each.notches for each in reversed(epochs) if each.start <= end))
+        changed = [each for each in epochs if each.start < start] + [NotchEpoch(start, notches), resumed]
+        changed += [each for each in epochs if each.start > end]
+        self.baselines[baseline].later_epochs = tuple(
+            new for old, new in pairwise(changed) if new.notches != old.notches
+        )
+
+    def rewrite_hour(
+        self, baseline: str, hour: int, minutes: Sequence[Interval], chunks: Sequence[SpectrumChunk]
+    ) -> None:
+        """In place of all that the hour holds. Set the running sums afresh, and save before anything is read."""
+        state, held = self.baselines[baseline], list(self.recent_chunks[baseline])
+        if state.open_chunk and state.open_chunk.start < hour + HOUR:
+            held, state.open_chunk = [*held, state.open_chunk.chunk], None
+        held = [each for each in held if not hour <= each.start < hour + HOUR]
+        self.recent_chunks[baseline] = ()
+        newest = self.closed_until[baseline] - INTERVAL
+        self._keep_chunks(baseline, sorted([*held, *chunks], key=lambda each: each.start), newest)
+        self.unsaved.cleared.append((baseline, hour))
+        self.unsaved.intervals += [(baseline, minute) for minute in minutes]
+        state.fills = state.fills[0] + 1, hour
 
     def set_running(self, baseline: str, running: RunningSums) -> None:
         self.baselines[baseline].running = running

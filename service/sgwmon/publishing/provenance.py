@@ -7,37 +7,14 @@ from typing import Any
 
 from sgwmon import __version__
 from sgwmon.checks.check import Check
-from sgwmon.conditioning.grid import BAND, INTERVAL
+from sgwmon.conditioning.grid import BAND
 from sgwmon.core import names
 from sgwmon.fitting.spectrum import HUBBLE
-from sgwmon.ledger.chunks import DAY
 from sgwmon.ledger.log import Log
 from sgwmon.physics.background import REFERENCE_FREQUENCY
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.span import Span, unnotched_note
 from sgwmon.results.status import Labelled
-
-
-def _extent(span: Span) -> tuple[float | None, float | None]:
-    """The first and last live second. Two analyses that meet inside a minute must not seem to overlap."""
-    first = last = None
-    for table in span.minutes():
-        if (kept := ~span.past.cuts.excludes(table.gps)).any():
-            last = table[kept]
-            first = first or last
-    if first is None or last is None:
-        return None, None
-    return float(first.live_until[0] - first.live_seconds[0]), float(last.live_until[-1])
-
-
-def _with_spectrum(span: Span) -> Span:
-    """From the first time that has sums by frequency to the last, without reading all those between."""
-    past, newest = span.past, span.within(span.past.end, span.end).extent()
-    edges = [newest[0], newest[0] + INTERVAL] if newest else []
-    if first := next(past.chunks(span.start, span.end), None):
-        lately = max(span.start, min(span.end, past.end) - 2 * DAY)
-        edges += [first.start, max((chunk.end for chunk in past.chunks(lately, span.end)), default=past.end)]
-    return span.within(min(edges, default=0), max(edges, default=0))
 
 
 @dataclass(frozen=True)
@@ -54,15 +31,18 @@ class Share:
     """Why it is suspect."""
     notes: list[str]
     """What is left out, and what could not be checked."""
+    segments: list[tuple[int, int]]
 
     @classmethod
     def of(cls, span: Span, spectrum: bool = False) -> "Share":
         """Of the span's estimates, or of its sums by frequency, which may hold less of its time."""
-        held, seconds, missing = span, span.running.live_seconds, unnotched_note(span.running.unnotched_seconds)
+        seconds, missing = span.running.live_seconds, unnotched_note(span.running.unnotched_seconds)
         if spectrum and span.spectrum_note:
-            held, seconds, missing = _with_spectrum(span), span.reading.spectrum_seconds, span.spectrum_note
+            seconds, missing = span.reading.spectrum_seconds, span.spectrum_note
         notes = [missing, *span.notes] if missing else span.notes
-        return cls(*_extent(held), float(seconds), span.suspect, span.checks, span.doubts, notes)
+        segments = span.live_segments(spectrum)
+        start, end = (float(segments[0][0]), float(segments[-1][1])) if segments else (None, None)
+        return cls(start, end, float(seconds), span.suspect, span.checks, span.doubts, notes, segments)
 
 
 def _settings_over(log: Log, start: float, end: float) -> tuple[list[str], dict[str, Any]]:
@@ -95,6 +75,8 @@ class Provenance(Labelled):
     notes: list[str]
     checks: dict[str, list[Check]]
     """For each baseline."""
+    segments: dict[str, list[tuple[int, int]]]
+    """For each baseline, the GPS start and end of each stretch of its live time."""
 
     @classmethod
     def of(cls, snapshot: Snapshot, shares: Mapping[str, Share], given: Mapping[str, Any]) -> "Provenance":
@@ -131,4 +113,5 @@ class Provenance(Labelled):
             doubts=named({name: each.doubts for name, each in shares.items()}),
             notes=named({name: each.notes for name, each in shares.items()}) + changes,
             checks={name: each.checks for name, each in shares.items()},
+            segments={name: each.segments for name, each in shares.items()},
         )

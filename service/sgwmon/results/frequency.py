@@ -45,7 +45,7 @@ def _totals(span: Span) -> CrossSums | None:
     """A run from database format 1 has only running totals, which will do for all of it while nothing is left out."""
     reading, totals = span.reading, span.view.totals
     serve = span.is_whole_run and reading.seconds_without_spectrum and not reading.running.excluded_seconds
-    return totals.cross if totals and serve and span.is_as_made else None
+    return totals.cross if totals and serve and span.is_as_made and not span.past.fills[0] else None
 
 
 def omega_spectrum(span: Span, statistic: str) -> OmegaSpectrumDocument:

@@ -53,6 +53,10 @@ class _Memo:
                 self._values.move_to_end(key)
             return self._values.get(key, default)
 
+    def items(self) -> list[tuple[Hashable, Any]]:
+        with self._lock:
+            return list(self._values.items())
+
     def put(self, key: Hashable, value: Any) -> None:
         with self._lock:
             self._values[key] = value
@@ -115,6 +119,14 @@ class Checker:
 
     def __init__(self) -> None:
         self._readings, self._findings = _Memo(_READINGS_KEPT), _Memo(_FINDINGS_KEPT)
+
+    def until(self, gps: int) -> "Checker":
+        """For a run in which a fill has changed the time from `gps` on. It keeps the readings that end before."""
+        checker = Checker()
+        for key, (end, value) in self._readings.items():
+            if end <= gps:
+                checker._readings.put(key, (end, value))
+        return checker
 
     def kept(self, past: Past, question: Hashable, work_out: Callable[[], Value]) -> Value:
         """A small answer that depends only on the question and the cuts."""

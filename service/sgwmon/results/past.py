@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
 from sgwmon.checks.deviations import Deviations
-from sgwmon.conditioning.grid import INTERVAL, round_down
+from sgwmon.conditioning.grid import INTERVAL, STRIDE, round_down
 from sgwmon.correlation.additive import total
 from sgwmon.correlation.estimates import RESPONSE, SIGNAL
 from sgwmon.correlation.fine import FineSums, Notched
@@ -17,7 +17,7 @@ from sgwmon.correlation.interval import Interval
 from sgwmon.ledger.chunks import DAY, HOUR, ChunkTimes, OpenChunk, SpectrumChunk
 from sgwmon.ledger.cuts import Cuts, digest
 from sgwmon.ledger.ledger import Ledger, NotchEpoch, RunningSums
-from sgwmon.ledger.saved import IntervalTable, SavedRuns
+from sgwmon.ledger.saved import IntervalTable, SavedChunk, SavedRuns
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,26 @@ def _in_whole_hours(tables: Iterable[IntervalTable]) -> Iterator[IntervalTable]:
         yield held
 
 
-def _moved_to(minutes: IntervalTable, sums: np.ndarray) -> IntervalTable:
+def moved_to(minutes: IntervalTable, sums: np.ndarray) -> IntervalTable:
     """The minutes of a chunk, made to add up to its `sums`. Each takes a part of the change by its weight."""
     before = minutes.sums.sum(axis=0)
     shares = np.divide(minutes.sums, before, out=np.zeros_like(minutes.sums), where=before > 0)
     moved = shares * sums
     moved[:, SIGNAL] = minutes.sums[:, SIGNAL] + shares[:, RESPONSE] * (sums[SIGNAL] - before[SIGNAL])
     return replace(minutes, sums=moved)
+
+
+def live_segments(tables: Iterable[IntervalTable]) -> list[tuple[int, int]]:
+    """A minute says only how long it was live, and until when. One with a hole inside counts for its last stride."""
+    found: list[tuple[int, int]] = []
+    for table in tables:
+        for gps, end, seconds in zip(*(each.tolist() for each in (table.gps, table.live_until, table.live_seconds))):  # noqa: B905
+            goes_on = bool(found) and found[-1][1] == gps
+            if goes_on and end - seconds == gps:
+                found[-1] = found[-1][0], end
+            else:
+                found.append((end - (STRIDE if goes_on else seconds), end))
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +95,8 @@ class Past:
     """Those in memory, which follow all that are saved."""
     open_chunk: OpenChunk | None
     unsaved_entries: dict[tuple[str, str, int], bytes | None]
+    fills: tuple[int, int]
+    """As the ledger's."""
 
     @classmethod
     def of(cls, ledger: Ledger, baseline: str) -> Self:
@@ -98,6 +113,7 @@ class Past:
             (*(chunk for name, chunk in unsaved.hours if name == baseline), *ledger.recent_chunks[baseline]),
             state.open_chunk,
             dict(unsaved.entries),
+            state.fills,
         )
 
     def minutes(self, start: float, end: float) -> Iterator[IntervalTable]:
@@ -106,6 +122,10 @@ class Past:
             yield from self.saved.intervals(self.run, self.baseline, start, min(end, self._saved_until))
         if unsaved := [minute for minute in self.unsaved_minutes if start <= minute.gps < end]:
             yield IntervalTable.of(unsaved)
+
+    def each_minute(self, start: float, end: float) -> dict[int, Interval | None]:
+        """The saved ones by their start, with None for one that is damaged."""
+        return self.saved.each_minute(self.run, self.baseline, start, end) if self.saved else {}
 
     def extent(self, start: float, end: float) -> list[int]:
         """The starts of some minutes of a span, among them its first and its last."""
@@ -121,34 +141,55 @@ class Past:
                 continue
             for chunk in self.chunks(since, until, whole_days):
                 if tables := list(self.minutes(max(since, chunk.start), chunk.end)):
-                    yield _moved_to(IntervalTable.joined(tables), Notched(chunk.sums, self.cuts.notches).sums)
+                    yield moved_to(IntervalTable.joined(tables), Notched(chunk.sums, self.cuts.notches).sums)
 
     def chunks(self, start: float, end: float, whole_days: bool = True) -> Iterator[SpectrumChunk]:
         """The sums by frequency that lie in a span and that no exclusion touches, in order, after the dated notches.
 
         One may begin in the minute that holds `start`, since a UTC hour begins some seconds into a GPS hour.
         """
-        first = start // INTERVAL * INTERVAL
+        listed = deque(self.serving(start, end, whole_days))
+        while listed:
+            if found := self.chunk(listed.popleft()):
+                start = found.end
+                yield self.with_dated_notches(found)
+            else:
+                listed = deque(self.serving(start, end, whole_days))
 
-        def serves(chunk: ChunkTimes) -> bool:
-            # One that has no other minute belongs to the span before.
-            return first <= chunk.start and start <= chunk.end - INTERVAL < end and self._serves(chunk)
+    def serving(self, start: float, end: float, whole_days: bool = True) -> Iterator[ChunkTimes]:
+        """The times of `chunks`, which need no reading."""
+        reached = start // INTERVAL * INTERVAL
+        for chunk in self._listed(reached, end):
+            is_day = isinstance(chunk, SavedChunk) and chunk.length == DAY
+            # One that has no minute after `start` belongs to the span before.
+            inside = reached <= chunk.start and start <= chunk.end - INTERVAL
+            if inside and (whole_days or not is_day) and self._serves(chunk):
+                reached = chunk.end
+                yield chunk
 
-        held: list[SpectrumChunk | OpenChunk] = [*self.held_chunks, *([self.open_chunk] if self.open_chunk else [])]
-        if self.saved is not None:
-            reached, saved_until = first, min(end, held[0].start if held else self.end)
-            listed = deque(self.saved.saved_chunks(self.run, self.baseline, reached, saved_until))
-            while listed:
-                saved = listed.popleft()
-                if saved.start >= reached and serves(saved) and (whole_days or saved.length < DAY):
-                    if found := self.saved.chunk(saved):
-                        reached = saved.end
-                        yield self.with_dated_notches(found)
-                    else:
-                        listed = deque(self.saved.saved_chunks(self.run, self.baseline, reached, saved_until))
-        for chunk in held:
-            if serves(chunk):
-                yield self.with_dated_notches(chunk.chunk if isinstance(chunk, OpenChunk) else chunk)
+    def finest(self, start: float, end: float) -> list[ChunkTimes]:
+        """The shortest chunks that hold whole hours between them, whatever the cuts."""
+        families: list[list[ChunkTimes]] = []
+        for chunk in self._listed(start, end):
+            if families and chunk.start < families[-1][0].end:
+                families[-1].append(chunk)
+            elif not (isinstance(chunk, SavedChunk) and chunk.length == DAY):
+                families.append([chunk])
+        return [
+            chunk
+            for whole, *parts in families
+            for chunk in (parts if sum(each.live_seconds for each in parts) == whole.live_seconds else [whole])
+        ]
+
+    def chunk(self, listed: ChunkTimes) -> SpectrumChunk | None:
+        """As it was made. None if others have taken its place since it was listed."""
+        if isinstance(listed, SavedChunk):
+            return self.saved.chunk(listed) if self.saved else None
+        return listed.chunk if isinstance(listed, OpenChunk) else cast(SpectrumChunk, listed)
+
+    def made_with(self, gps: float) -> str:
+        """The digest of the notches that a minute was made with."""
+        return next(epoch.notches for epoch in reversed(self.epochs) if epoch.start <= gps)
 
     def with_dated_notches(self, chunk: SpectrumChunk) -> SpectrumChunk:
         dated = self.cuts.dated_over(chunk.start, chunk.end)
@@ -178,6 +219,14 @@ class Past:
         # The database may already hold minutes that are newer than this.
         return self.unsaved_minutes[0].gps if self.unsaved_minutes else self.end
 
+    def _listed(self, start: float, end: float) -> Iterator[ChunkTimes]:
+        """Those whose minutes all start in a span: in order, and each before its parts."""
+        held = [*self.held_chunks, *([self.open_chunk] if self.open_chunk else [])]
+        if self.saved is not None:
+            until = min(end, held[0].start if held else self.end)
+            yield from self.saved.saved_chunks(self.run, self.baseline, start, until)
+        yield from (chunk for chunk in held if start <= chunk.start and chunk.end - INTERVAL < end)
+
     def _serves(self, chunk: ChunkTimes) -> bool:
         straddles = any(chunk.start < gps < chunk.end for dates in self.cuts.dated for gps in dates)
         return not straddles and not self.cuts.touch(chunk.start, chunk.end)
@@ -188,8 +237,7 @@ class Past:
         changes = {epoch.start for epoch in self.epochs} | {gps for dates in self.cuts.dated for gps in dates}
         for since, until in pairwise([start, *sorted(gps for gps in changes if start < gps < end), end]):
             if since < until:
-                made_with = next(epoch.notches for epoch in reversed(self.epochs) if epoch.start <= since)
-                yield since, until, made_with == listed and not self.cuts.dated_over(since, until)
+                yield since, until, self.made_with(since) == listed and not self.cuts.dated_over(since, until)
 
     def _read_minutes(self, start: float, end: float, as_made: bool) -> Reading:
         """Minutes that were made with other notches count as unnotched, until `_read_chunks` takes them back."""

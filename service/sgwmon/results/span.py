@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from sgwmon.alerts.alert import Alert
 from sgwmon.checks.check import Check
 from sgwmon.conditioning.bounds import inside, notch_flags, with_slopes
 from sgwmon.conditioning.grid import INTERVAL
+from sgwmon.core import ranges
 from sgwmon.correlation.additive import total
 from sgwmon.correlation.estimates import SUMS_SHAPE, Estimate, estimates
 from sgwmon.correlation.fine import FineSums, Notched
@@ -26,7 +28,7 @@ from sgwmon.ledger.saved import IntervalTable
 from sgwmon.results.excess import Excess, excess
 from sgwmon.results.growth import noise_left
 from sgwmon.results.judging import Checker, Judgement
-from sgwmon.results.past import Past, Reading
+from sgwmon.results.past import Past, Reading, live_segments
 
 if TYPE_CHECKING:
     from sgwmon.results.snapshot import Snapshot
@@ -81,6 +83,8 @@ class BaselineView:
         if previous and previous.running is state.running and previous.read_tail is read_tail:
             return previous
         checkers = (previous.checker, previous.trial_checker) if previous else (Checker(), Checker())
+        if previous and previous.past.fills != state.fills:
+            checkers = checkers[0].until(state.fills[1]), Checker()
         return cls(
             state.running, state.totals, state.learning, state.filtered, Past.of(ledger, name), read_tail, *checkers
         )
@@ -182,6 +186,14 @@ class Span:
         yield from self.past.counted(self.start, self.end, whole_days)
         if self._open and (own := self._open_minute(spectrum=False).running).live_seconds:
             yield IntervalTable.of([replace(self._open, sums=own.sums)])
+
+    def live_segments(self, spectrum: bool = False) -> list[tuple[int, int]]:
+        """The GPS times that are not excluded; with `spectrum`, those that are in `reading`'s sums by frequency."""
+        if not spectrum:
+            return live_segments(table[~self.past.cuts.excludes(table.gps)] for table in self.minutes())
+        held = ranges.joined((each.start, each.end) for each in self.past.serving(self.start, self.end))
+        opened = [IntervalTable.of([self._open])] if self._open and self._open_minute(True).spectrum_seconds else []
+        return live_segments(chain(*(self.past.minutes(*times) for times in held), opened))
 
     def has_live_time(self) -> bool:
         """Whether any of its minutes is not excluded."""

@@ -14,6 +14,7 @@ ENGINE = SERVE + ANALYZE
 STRAIN = ENGINE + PUBLISH
 FILES = ANALYZE + PUBLISH
 ANY_STRAIN = (*STRAIN, "simulate")
+FILL, BACKUP = ("fill",), ("backup",)
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ class Settings:
     detectors: tuple[str, ...] | None = setting(
         None, values.detectors, ANY_STRAIN, "H1,L1", "any of H1, L1, V1, K1 (default: H1,L1 live; all in the files)"
     )
-    state_dir: Path | None = setting(None, values.path, ENGINE, "DIR", "where results are kept across restarts")
+    state_dir: Path | None = setting(
+        None, values.path, ENGINE + FILL + BACKUP, "DIR", "where results are kept across restarts"
+    )
     host: str = setting("127.0.0.1", values.host, SERVE + DEMO, "HOST", "the address to listen on")
     port: int = setting(8000, values.whole(0, 65535), SERVE + DEMO, "PORT", "the port to listen on")
     root_path: str = setting("", values.root_path, SERVE, "/PREFIX", "the path under which a proxy serves the monitor")
@@ -56,6 +59,7 @@ class Settings:
     # Live sources
     mqtt: Broker | None = setting(None, values.broker, LIVE, "URL", "the broker, mqtt://HOST:PORT or mqtts://HOST:PORT")
     frames: tuple[Path, ...] = setting((), values.path, LIVE, "DIR", "folders of low-latency frames to follow")
+    archive: tuple[Path, ...] = setting((), values.path, SERVE, "DIR_OR_LIST", "files that fill what the run lacks")
     arrakis: str | None = setting(None, values.address, LIVE, "URL", "the Arrakis server, grpc://HOST:PORT")
     topic_prefix: str = setting("sgwmon/strain", values.topic, LIVE, "PREFIX", "MQTT topics are PREFIX/H1 and so on")
     mqtt_username: str | None = setting(None, values.text, LIVE, "NAME", "the user name at the broker")
@@ -70,25 +74,37 @@ class Settings:
     # Files, channels and notches
     notch: tuple[tuple[float, float], ...] = setting((), values.notch, ENGINE, "LOW:HIGH", "leave this band out of Ω")
     notch_list: tuple[Path, ...] = setting((), values.path, ENGINE, "FILE", "bands to leave out, in pygwb's format")
-    start: float | None = setting(None, values.time, FILES, "TIME", "leave out what is earlier (GPS or UTC)")
-    end: float | None = setting(None, values.time, FILES, "TIME", "leave out what is later (GPS or UTC)")
+    start: float | None = setting(None, values.time, FILES + FILL, "TIME", "leave out what is earlier (GPS or UTC)")
+    end: float | None = setting(None, values.time, FILES + FILL, "TIME", "leave out what is later (GPS or UTC)")
     veto: tuple[values.ListFile, ...] = setting((), values.list_file, FILES, "[H1:]FILE", "GPS segments to leave out")
     segments: tuple[values.ListFile, ...] = setting((), values.list_file, FILES, "[H1:]FILE", "GPS segments to keep")
-    scale: float = setting(1.0, values.factor, FILES, "FACTOR", "by which the files' strain had been multiplied")
+    scale: float = setting(1.0, values.factor, FILES + FILL, "FACTOR", "by which the files' strain had been multiplied")
     channel: tuple[tuple[str, str], ...] = setting(
-        (), values.per_detector(values.text), STRAIN, "H1:NAME", "a detector's strain channel"
+        (), values.per_detector(values.text), STRAIN + FILL, "H1:NAME", "a detector's strain channel"
     )
     assign: tuple[tuple[str, Path], ...] = setting(
-        (), values.per_detector(values.path), FILES, "H1:FILE", "the detector of a file or folder that does not name it"
+        (),
+        values.per_detector(values.path),
+        FILES + FILL,
+        "H1:FILE",
+        "the detector of a file or folder that does not name it",
     )
     state_channel: tuple[tuple[str, str], ...] = setting(
-        (), values.per_detector(values.text), STRAIN, "H1:NAME", "a detector's state vector, or H1:none"
+        (), values.per_detector(values.text), STRAIN + FILL, "H1:NAME", "a detector's state vector, or H1:none"
     )
     observing_mask: tuple[tuple[str, int], ...] = setting(
-        (), values.per_detector(values.bits), STRAIN, "H1:BITS", "state bits that mean observing, if not the site's"
+        (),
+        values.per_detector(values.bits),
+        STRAIN + FILL,
+        "H1:BITS",
+        "state bits that mean observing, if not the site's",
     )
     injection_mask: tuple[tuple[str, int], ...] = setting(
-        (), values.per_detector(values.bits), STRAIN, "H1:BITS", "state bits that mean no injection, if not the site's"
+        (),
+        values.per_detector(values.bits),
+        STRAIN + FILL,
+        "H1:BITS",
+        "state bits that mean no injection, if not the site's",
     )
 
     # GWOSC

@@ -90,9 +90,11 @@ class Database(Reader):
     """Safe to use from several threads. A write that fails raises sqlite3.OperationalError and changes nothing."""
 
     def __init__(self, path: Path | None, beside: bool = False) -> None:
-        """With `beside`, only to read what another process may be writing."""
+        """With `beside`, only to read what another process may be writing, as it is now. Close it soon."""
         self._path = path
         self._connection = schema.connect_beside(path) if path and beside else schema.connect(path)
+        if beside:
+            schema.begin_reading(self._connection)
         self._lock = threading.Lock()
         self._has_written = self._has_log = False
         self._generations: dict[int, Generation] = {}
@@ -173,6 +175,9 @@ class Database(Reader):
     def replay_from(self, run: int) -> dict[str, int]:
         """For each detector, the tick before which the journal may have been trimmed."""
         return dict(self._progress(run).get("replay_from", {}))
+
+    def closed_until(self, run: int) -> int:
+        return int(max(self._progress(run).get("closed_until", {}).values(), default=0))
 
     def next_exclusion_id(self) -> int:
         return int(self._rows("SELECT coalesce(max(id), 0) + 1 FROM exclusions")[0][0])

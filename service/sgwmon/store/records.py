@@ -8,19 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from sgwmon.ledger.chunks import OpenChunk
+from sgwmon.correlation.fine import FineSums
+from sgwmon.ledger.chunks import OpenChunk, SpectrumChunk
 from sgwmon.ledger.cuts import ListedNotch, NotchAction
 from sgwmon.ledger.ledger import BaselineState, NotchEpoch, RunningSums
+from sgwmon.ledger.patch import Patch
 from sgwmon.store.record_schema import ENGINE_LAYOUTS, layout
 
 LAYOUTS = ENGINE_LAYOUTS | {
     "Account": layout(
-        BaselineState, "balance=running totals lines broadband gathering=open_chunk later_epochs filtered"
+        BaselineState, "balance=running totals lines broadband gathering=open_chunk later_epochs filtered fills"
     ),
     "Balance": layout(RunningSums, "sums live_seconds excluded_seconds live_until unnotched_seconds"),
     "Epoch": layout(NotchEpoch, "start notches"),
     "Gathering": layout(OpenChunk, "start end live_seconds sums"),
     "ListedNotch": layout(ListedNotch, "f_low f_high reason start end"),
+    "Patch": layout(Patch, "run baseline start end notches minutes evidence chunks left_out covered replace who what"),
+    "SpectrumChunk": layout(SpectrumChunk, "start end live_seconds sums"),
+    "FineSums": layout(FineSums, "signal imaginary rank_response rank_variance response variance coherence"),
     "NotchAction": layout(NotchAction, "number reason notches created_gps undone_gps"),
 }
 _STORED_NAMES = {each.kind: name for name, each in LAYOUTS.items()}

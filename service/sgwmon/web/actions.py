@@ -11,6 +11,7 @@ from sgwmon.alerts.alert import Alert
 from sgwmon.ledger.cuts import Exclusion
 from sgwmon.ledger.log import Action, actions_between, load_action, load_period
 from sgwmon.ledger.segments import DetectorSegment
+from sgwmon.results import cost
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.status import DetectorStatus, Labelled
 from sgwmon.store.database import Run
@@ -68,6 +69,12 @@ class ActionList:
 @dataclass(frozen=True)
 class SegmentList(Labelled):
     segments: list[DetectorSegment]
+
+
+@dataclass(frozen=True)
+class MadeExclusion(Exclusion):
+    warning: str | None = None
+    """If it reaches over a day ahead."""
 
 
 @dataclass(frozen=True)
@@ -184,14 +191,15 @@ def segments(context: ContextOf, query: Annotated[SegmentQuery, Query()]) -> Res
 
 
 @actions.post("/exclusions", status_code=201)
-def exclude(context: ContextOf, who: Who, run: InRun, body: NewExclusion) -> Exclusion:
+def exclude(context: ContextOf, who: Who, run: InRun, body: NewExclusion) -> MadeExclusion:
     """Leave every interval that a span touches out of the estimates, on one baseline or on all."""
     known = context.snapshot(run).baselines
     if body.baseline not in (None, *known):
         raise bad_parameter("baseline", f"choose from {', '.join(known)}", "body")
     if body.start == body.end:
         raise bad_parameter("end", "end must be after start", "body")
-    return context.once_shown(context.recorder.exclude(body.start, body.end, body.baseline, body.reason, who, run))
+    made = context.recorder.exclude(body.start, body.end, body.baseline, body.reason, who, run)
+    return MadeExclusion(**vars(context.once_shown(made)), warning=cost.warning(context.snapshot(run), made.end))
 
 
 @actions.delete("/exclusions/{number}")

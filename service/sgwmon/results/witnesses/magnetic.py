@@ -107,10 +107,10 @@ class BudgetReader:
     def _remembered(self, length: int, past: Past, stretches: list[Hours]) -> PairSums:
         """As `_summed`, but only what has been added since the last time is read."""
         known_cuts, known, sums = self._settled.get(length, (None, [], PairSums()))
-        if known_cuts != past.cuts.key or stretches[: len(known)] != known:
+        if known_cuts != (past.cuts.key, past.fills) or stretches[: len(known)] != known:
             known, sums = [], PairSums()
         sums += self._summed(past, stretches[len(known) :])
-        self._settled[length] = past.cuts.key, stretches, sums
+        self._settled[length] = (past.cuts.key, past.fills), stretches, sums
         return sums
 
     def _summed(self, past: Past, stretches: Iterable[Hours]) -> PairSums:
