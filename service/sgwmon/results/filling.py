@@ -12,6 +12,7 @@ from sgwmon.correlation.estimates import VARIANCE
 from sgwmon.correlation.interval import Interval
 from sgwmon.engine.engine import HORIZON
 from sgwmon.errors import SgwmonError
+from sgwmon.ledger import bands
 from sgwmon.ledger.chunks import HOUR, SHORT, ChunkTimes, SpectrumChunk, added, grouped
 from sgwmon.ledger.ledger import Ledger, RunningSums
 from sgwmon.ledger.patch import FillNote, Outcome, Patch, Times
@@ -141,15 +142,21 @@ def _set_segments(ledger: Ledger, patch: Patch, settled: Times) -> None:
 
 
 def _set_evidence(ledger: Ledger, patch: Patch, written: Times) -> None:
-    state = ledger.baselines[patch.baseline]
-    filtered = [
-        (*span, bands) for start, end, bands in state.filtered for span in ranges.without([(start, end)], written)
-    ]
+    """What the broadband watch, and the doubt about filtered strain, know of each minute."""
+    name, state = patch.baseline, ledger.baselines[patch.baseline]
+    made = {minute.gps: (minute, evidence) for minute, evidence in zip(patch.minutes, patch.evidence, strict=True)}
+    filtered = [(*span, own) for start, end, own in state.filtered for span in ranges.without([(start, end)], written)]
     state.filtered = ()
-    for minute, evidence in zip(patch.minutes, patch.evidence, strict=True):
-        if evidence.touched and ranges.common(written, [(minute.gps, minute.gps + INTERVAL)]):
-            state.note_filter(minute.gps, evidence.touched)
+    for gps in (gps for start, end in written for gps in range(start, end, INTERVAL)):
+        ledger.enter(bands.KIND, name, gps, None)
+        if gps in made:
+            minute, evidence = made[gps]
+            bands.enter_minute(ledger, name, minute, evidence.bands)
+            if evidence.touched:
+                state.note_filter(gps, evidence.touched)
     state.filtered = tuple(sorted([*filtered, *state.filtered]))
+    with suppress(SgwmonError):  # an entry that is damaged must not keep the fill from mending it
+        bands.renew(ledger, name, written[0][0], written[-1][1])
 
 
 def fill_notes(past: Past, start: float, end: float) -> Iterator[tuple[int, FillNote]]:
