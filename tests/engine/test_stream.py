@@ -203,7 +203,7 @@ def test_scattered_blocks_cannot_fill_the_memory(stream, clean):
     scattered = [stream[0].shifted(10**6 + 1000 * number) for number in range(400)]
     status, refused = answer([*stream[:10], *scattered, *stream[10:]])
     assert_same(status, clean)
-    assert refused == {"backlog": 99, "far_ahead": 301}
+    assert refused == {"far_ahead": 400}
 
 
 def test_tiny_blocks_behind_a_hole_do_not_stall_the_stream():
@@ -240,3 +240,12 @@ def test_a_detector_that_drops_out_stops_only_its_own_baselines():
     stream = [b for b in blocks(200, 20, detectors=names) if b.detector != "V1" or b.start < (GPS + 60) * TICKS]
     live = {each.name: each.live_seconds for each in answer(stream, detectors=names)[0].baselines}
     assert live == {"H1L1": 192, "H1V1": 52, "H1K1": 192, "L1V1": 52, "L1K1": 192, "V1K1": 52}
+
+
+def test_a_healthy_detector_is_observing_whatever_the_other_last_sent():
+    """L1 first sends H1's samples, and then nothing that is taken."""
+    own = [block for block in blocks(160, 10) if block.detector == "H1"]
+    copied = [each for block in own[:4] for each in (block, replace(block, detector="L1"))]
+    with recording() as recorder:
+        assert [each.state for each in ingest(recorder, copied).detectors] == ["not_observing"] * 2
+        assert [each.state for each in ingest(recorder, own[4:]).detectors] == ["observing", "not_observing"]

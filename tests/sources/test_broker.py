@@ -2,25 +2,31 @@
 
 import asyncio
 import math
+import os
+import re
 import signal
 import socket
 from contextlib import asynccontextmanager
+from dataclasses import replace
+from pathlib import Path
 
 import aiomqtt
 import numpy as np
 import pytest
 
-from benchmarks.programs import Program, free_port
+from benchmarks.programs import Program, free_port, wait_for
+from sgwmon.core.block import Flags
 from sgwmon.errors import SgwmonError
 from sgwmon.settings import values
 from sgwmon.sources import backoff
 from sgwmon.sources.listener import Listener
 from sgwmon.sources.mqtt import broker as connections
-from sgwmon.sources.mqtt import publisher
+from sgwmon.sources.mqtt import publisher, subscriber
 from sgwmon.sources.mqtt.broker import Connector
 from sgwmon.sources.mqtt.subscriber import Session, subscribe
-from tests.support import blocks, need
+from tests.support import GPS, blocks, need, recording
 
+AS_ROOT = "user root\n" * (os.geteuid() == 0)
 DISCONNECT = b"\xe0\x00"
 
 
@@ -79,7 +85,7 @@ async def monitor(url, client_id="monitor"):
 
 def limited(tmp_path, stack, limit):
     port = free_port()
-    (tmp_path / "limited.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n{limit}\n")
+    (tmp_path / "limited.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n{AS_ROOT}{limit}\n")
     program = stack.enter_context(Program([need("mosquitto"), "-c", tmp_path / "limited.conf"], tmp_path / "log"))
     program.wait_for_port(port)
     return program, f"mqtt://127.0.0.1:{port}"
@@ -111,12 +117,98 @@ def test_a_limit_that_leaves_no_room_is_named(tmp_path, stack):
         asyncio.run(publisher.publish(connector(url), publisher.paced(blocks(1), 0), Listener(), endless=False))
 
 
-def test_the_reason_for_a_disconnection_is_given_and_a_replay_gives_up(tmp_path, stack, monkeypatch):
-    monkeypatch.setattr(publisher, "_LATER_PATIENCE", 1.5)
+def test_a_broker_without_qos_1_is_named_at_once(tmp_path, stack):
     program, url = limited(tmp_path, stack, "max_qos 0")
-    with pytest.raises(SgwmonError, match="takes no blocks: it said: QoS not supported"):
-        asyncio.run(publisher.publish(connector(url), publisher.paced(blocks(1), 0), Listener(), endless=False))
-    assert program.log.count("New client connected") <= 4  # at 0, 0.25, 0.75 and 1.75 s
+    with pytest.raises(SgwmonError, match="allows only QoS 0"):
+        asyncio.run(publisher.publish(connector(url), publisher.paced(blocks(1), 0), Listener(), endless=True))
+    assert program.log.count("New client connected") <= 1
+
+
+def test_a_websocket_port_is_named_on_both_sides(tmp_path, stack, monkeypatch):
+    monkeypatch.setattr(connections, "_ANSWER_SECONDS", 0.3)
+    monkeypatch.setattr(publisher, "_FIRST_PATIENCE", 0)
+    port = free_port()
+    program, _ = limited(tmp_path, stack, f"listener {port} 127.0.0.1\nprotocol websockets\nsocket_domain ipv4")
+    program.wait_for_port(port)
+
+    async def exchange(url):
+        async with monitor(url) as (_, listener):
+            await until(lambda: "WebSocket" in listener.waiting_for)
+        await publisher.publish(connector(url), publisher.paced(blocks(1), 0), Listener(), endless=False)
+
+    with pytest.raises(SgwmonError, match="WebSocket"):
+        asyncio.run(exchange(f"mqtt://127.0.0.1:{port}"))
+
+
+def test_a_subscription_that_is_denied_in_silence_is_named(tmp_path, stack, monkeypatch):
+    monkeypatch.setattr(subscriber, "_SILENCE_SECONDS", 0.1)
+    (tmp_path / "acl").write_text("topic write sgwmon/#\n")
+    _, url = limited(tmp_path, stack, f"acl_file {tmp_path / 'acl'}")
+
+    async def exchange():
+        async with monitor(url) as (_, listener):
+            await until(lambda: listener.silence)
+            return listener.silence
+
+    assert re.search("sgwmon/strain/H1, sgwmon/strain/L1 .* ACL denies", asyncio.run(exchange()))
+
+
+def test_a_subscription_that_is_refused_is_named(tmp_path, stack):
+    plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"), None) or pytest.skip("it has no plugin")
+    (tmp_path / "rights.json").write_text('{"defaultACLAccess": {"subscribe": false}}')
+    _, url = limited(tmp_path, stack, f"plugin {plugin}\nplugin_opt_config_file {tmp_path / 'rights.json'}")
+
+    async def exchange():
+        async with monitor(url) as (_, listener):
+            await until(listener.tried.is_set)
+            return listener.waiting_for
+
+    assert "the subscription to sgwmon/strain/H1 is refused: Not authorized" in asyncio.run(exchange())
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"), [("overflow", "overflowed"), ("restart", "had no session"), ("bridge", "QoS 0")]
+)
+def test_strain_that_a_broker_loses_is_counted_and_logged_with_its_cause(tmp_path, stack, caplog, fault, cause):
+    stream = [replace(block, flags=Flags.NOT_OBSERVING | Flags.SIMULATED) for block in blocks(200, 10)]
+    program, url = sending = limited(tmp_path, stack, "max_queued_messages 4")
+    if fault == "bridge":
+        bridge = f"connection site\naddress {url.removeprefix('mqtt://')}\ntopic sgwmon/# in"
+        (tmp_path / "bridged").mkdir()
+        program, url = limited(tmp_path / "bridged", stack, bridge)
+        wait_for(lambda: "New bridge connected" in sending[0].log)
+
+    async def send(part):
+        await publisher.publish(connector(sending[1]), publisher.paced(part, 0), Listener(), endless=False)
+
+    async def watch(recorder, part, is_old):
+        vitals, session = recorder.vitals, Session("monitor", True, is_old)
+        task = asyncio.create_task(subscribe(connector(url), ("H1", "L1"), session, recorder.ingest, vitals))
+        await until(
+            lambda: vitals.waiting_for is None and (not is_old or fault != "overflow" or vitals.blocks["L1"] == 2)
+        )
+        for block in part:
+            count = vitals.blocks.total()
+            await send([block])
+            await until(lambda count=count: vitals.blocks.total() > count)
+        task.cancel()
+        await asyncio.wait([task])
+
+    with recording(tmp_path / "state") as recorder:
+        asyncio.run(watch(recorder, stream[:4], False))
+    if fault == "restart":
+        program.stop()
+        program.start()
+        program.wait_for_port(int(url.rpartition(":")[2]))
+    for block in stream[4:8] if fault == "bridge" else ():  # few enough for the site's own queue
+        asyncio.run(send([block]))
+    asyncio.run(send(stream[4:30] * (fault != "bridge")))
+    with recording(tmp_path / "state") as recorder:
+        asyncio.run(watch(recorder, stream[30:], True))
+        missing = [each.missing_seconds for each in recorder.snapshot.status().detectors]
+    start = 40 if fault == "overflow" else 20
+    assert missing == [150 - start] * 2
+    assert re.search(f"L1: {150 - start} s of .* GPS {GPS + start} to {GPS + 150} .*{cause}", caplog.text)
 
 
 def test_waits_grow_until_a_connection_lasts(monkeypatch):

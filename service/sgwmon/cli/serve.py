@@ -77,7 +77,8 @@ def run(arguments: Namespace, settings: Settings) -> None:
         live_witnesses(settings.state_dir, roster, settings.stale_seconds, browsing=wanted is None) as witnesses,
     ):
         recorder = Recorder(store, wanted, derived.thresholds(settings), vitals, witnesses)
-        session = Session(settings.mqtt_client_id or store.database.client_id, durable=settings.state_dir is not None)
+        is_old = any(run.simulated is not None for run in store.database.runs())
+        session = Session(settings.mqtt_client_id or store.database.client_id, settings.state_dir is not None, is_old)
         strain: service.Source | None = None
         if connector:
             strain = partial(subscribe, connector, settings.watched, session, recorder.ingest, vitals)

@@ -64,6 +64,13 @@ class Baseline:
         if notches != self._notches:
             self._notches, self._front = notches, None
 
+    def go_back(self, track: Track, gps: int) -> None:
+        """With a new track for one of its detectors."""
+        first, second = (track if each.name == track.name else each for each in self.tracks)
+        self.tracks, self.frontier, self._front = (first, second), min(self.frontier, gps), None
+        for logbook in (self.logbook, first.logbook, second.logbook):
+            logbook.closed_until = min(logbook.closed_until, self.closed_until)
+
     def advance(self) -> Iterator[Result]:
         """Take what both detectors have decided, and yield the intervals which that closes."""
         behind, ahead = sorted(self.tracks, key=lambda track: track.decided)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from sgwmon.conditioning.bounds import Bounds
 from sgwmon.conditioning.injection import Injection
+from sgwmon.conditioning.grid import STRIDE, round_down
 from sgwmon.core import names
 from sgwmon.core.block import TICKS, Block
 from sgwmon.correlation.interval import Result
@@ -20,6 +21,8 @@ HORIZON = 780
 
 The screen's memory takes the place of the recent span for an interval's own strides and the count of what is left out.
 """
+
+_LATELY = 70  # seconds; a longest block and a stride
 
 
 @dataclass(frozen=True)
@@ -59,11 +62,11 @@ class Engine:
 
         With a `pool`, its threads do the work, and a minute is heard of when the next closes, or at `settle`.
         """
-        self.analysis, self.pool = analysis, pool
         self.tracks = {
             name: Track(name, on_drop, analysis.bounds, analysis.notches, analysis.injection)
             for name in analysis.detectors
         }
+        self.analysis, self.pool, self._on_drop = analysis, pool, on_drop
         self.baselines = {
             name: Baseline(self.tracks[name[:2]], self.tracks[name[2:]], analysis.notches, pool)
             for name in names.baselines(analysis.detectors)
@@ -75,8 +78,15 @@ class Engine:
 
     def state(self, detector: str) -> State:
         """A detector that sends another's samples is not observing."""
-        duplicated = any(baseline.duplicated for baseline in self.baselines_of(detector))
-        return "not_observing" if duplicated else self.tracks[detector].state
+        track = self.tracks[detector]
+        # Once the other detector falls silent, the last comparison says nothing of the newest strain.
+        lately = [baseline for baseline in self.baselines_of(detector) if track.decided - baseline.frontier <= _LATELY]
+        return "not_observing" if any(baseline.duplicated for baseline in lately) else track.state
+
+    def heads(self) -> dict[str, int]:
+        """The true tick where the strain ends, for each detector that has any."""
+        newest = {name: track.ordering.newest for name, track in self.tracks.items()}
+        return {name: tick - self.analysis.shift(name) * TICKS for name, tick in newest.items() if tick}
 
     def open_left_out(self) -> tuple[LeftOut, ...]:
         """The minutes that `on_left_out` has not yet heard of."""
@@ -121,6 +131,13 @@ class Engine:
             self._on_interval(baseline.name, result)
         for minute in baseline.logbook.close_before(baseline.closed_until):
             self._on_left_out(minute)
+
+    def go_back(self, detector: str, tick: int) -> None:
+        """Forget a detector's strain, and take it from `tick` on, in shifted time. None after that has been paired."""
+        self.tracks[detector] = track = Track(detector, self._on_drop, self.analysis.bounds, self.analysis.notches)
+        track.skip_to(tick)
+        for baseline in self.baselines_of(detector):
+            baseline.go_back(track, round_down(tick // TICKS, STRIDE))
 
     def _advance(self, detector: str) -> None:
         for baseline in self.baselines_of(detector):

@@ -13,8 +13,8 @@ FAR = 600 * TICKS
 
 MOST_HELD_SECONDS = 300
 MOST_HELD_BLOCKS = 4096
-_PATIENCE = 30 * TICKS  # of strain beyond a hole, before the hole is a gap
-_WITNESSES = 3  # blocks that must agree, so that no single wrong time stamp decides
+PATIENCE = 30 * TICKS  # of strain beyond a hole, before the hole is a gap
+WITNESSES = 3  # blocks that must agree, so that no single wrong time stamp decides
 _REMEMBERED_GAPS = 1000  # to tell a late block from a repeated one
 
 
@@ -41,10 +41,13 @@ class Ordering:
         self._held: list[_Held] = []
         self._rivals: list[Block] = []
         self._gaps: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED_GAPS)
+        self.new_gaps: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED_GAPS)
+        """For whoever reports them to take out."""
 
-    def holds(self, tick: int) -> bool:
-        """Whether a block that ends here could be in the stream or waiting to join it."""
-        return tick <= max(self.cursor or 0, self._held[-1].block.end if self._held else 0)
+    @property
+    def newest(self) -> int:
+        """The end of all that is in the stream or waiting to join it."""
+        return max(self.cursor or 0, self._held[-1].block.end if self._held else 0)
 
     def add(self, block: Block) -> list[Block]:
         """The blocks that can now be released, in order. Raises BlockError if this one adds nothing."""
@@ -73,6 +76,7 @@ class Ordering:
         while self.cursor < tick:
             resume = min(tick, self._held[0].block.start) if self._held else tick
             self._gaps.append((self.cursor, resume))
+            self.new_gaps.append((self.cursor, resume))
             released += self._release(resume)
         return released
 
@@ -115,7 +119,7 @@ class Ordering:
                 start, length, count = held.block.start, 0, 0
             end = held.block.end
             length, count = length + end - held.block.start, count + 1
-            if (length >= _PATIENCE and count >= _WITNESSES) or count >= MOST_HELD_BLOCKS // 2:
+            if (length >= PATIENCE and count >= WITNESSES) or count >= MOST_HELD_BLOCKS // 2:
                 return start
         return None
 
@@ -125,7 +129,7 @@ class Ordering:
         length = 0
         for held in self._held:
             block = held.block
-            if block.start > held.cursor + FAR and block.start > cursor + FAR and cursor >= held.cursor + _PATIENCE:
+            if block.start > held.cursor + FAR and block.start > cursor + FAR and cursor >= held.cursor + PATIENCE:
                 self._on_drop(BlockError("far_ahead", f"{_where(block)} is far ahead of its stream"))
             elif length > MOST_HELD_SECONDS * TICKS or len(kept) >= MOST_HELD_BLOCKS:
                 self._on_drop(BlockError("backlog", f"{_where(block)} was dropped: too much strain is waiting"))
@@ -138,8 +142,8 @@ class Ordering:
         """A run's very first block may be the stray. Enough blocks from long before it overrule it."""
         self._rivals.append(block)
         agreeing = {rival.start: rival for rival in self._rivals if abs(rival.start - block.start) < FAR}
-        if len(agreeing) < _WITNESSES:
-            del self._rivals[: -2 * _WITNESSES]
+        if len(agreeing) < WITNESSES:
+            del self._rivals[: -2 * WITNESSES]
             return []
         self._on_drop(BlockError("far_ahead", f"{block.detector}'s first block was far ahead of its stream"))
         self.cursor, self._held, self._rivals = None, [], []

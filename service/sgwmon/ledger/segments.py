@@ -94,6 +94,13 @@ class Segments:
     def missing(self, start: float = 0, end: float = math.inf) -> list[tuple[int, int]]:
         return [(each.start, each.end) for each in self.between(start, end) if each.state == STATES[MISSING]]
 
+    def gap_at(self, gps: int) -> tuple[int, int] | None:
+        """The missing time that holds this second. That before the first strain starts at 0."""
+        after = bisect_right(self.pieces, gps, key=_END)
+        if after == len(self.pieces) or self.pieces[after][0] <= gps:
+            return None
+        return self.pieces[after - 1][1] if after else 0, self.pieces[after][0]
+
     def replaced(self, start: float, end: float, minutes: Iterable[LeftOut]) -> "Segments":
         """With what these minutes hold of the detector, in place of all from `start` to `end`."""
         new = _clipped(_pieces(minute for minute in minutes if minute.source == self.detector), start, end)

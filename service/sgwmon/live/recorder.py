@@ -1,10 +1,10 @@
-"""Feeds the engine, keeps its run on disk, and publishes snapshots. It blocks, so it stays off the event loop."""
+"""Holds the present run, lets one thing at a time change it, and publishes snapshots. It blocks."""
 
 import logging
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
@@ -12,13 +12,12 @@ import numpy as np
 
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.core.block import TICKS, Block
-from sgwmon.core.process import release_freed_memory
-from sgwmon.engine.engine import HORIZON
 from sgwmon.engine.tail import LazyTail, TailReader
 from sgwmon.errors import BlockError, SgwmonError, UsageError
 from sgwmon.ledger.ledger import Ledger
 from sgwmon.ledger.log import MONITOR
 from sgwmon.live import runs
+from sgwmon.live.intake import Intake, stored_tail
 from sgwmon.live.operating import OPERATOR, Operating
 from sgwmon.live.vitals import Vitals
 from sgwmon.live.witnesses.worker import LiveWitnesses
@@ -27,7 +26,6 @@ from sgwmon.results.verdict import Conditions
 from sgwmon.results.witnesses.findings import Witnesses
 from sgwmon.store.database import Run, RunSettings
 from sgwmon.store.folder import Store
-from sgwmon.store.journal import Journal
 
 _STORAGE_ERRORS = (OSError, sqlite3.OperationalError)
 _RETRY_SECONDS = 1
@@ -62,7 +60,6 @@ class Recorder(Operating):
         self._store, self._wanted, self._thresholds = store, wanted, thresholds
         self._lock = threading.Lock()
         self._recovered = False
-        self._stored_tail: LazyTail | None = None
         self._published: tuple[Snapshot, Witnesses | None] | None = None
         self.repairs = 0
         """How often a closed run has been changed. It is the revision of their snapshots."""
@@ -89,51 +86,40 @@ class Recorder(Operating):
             ending = wanted and runs.reason_to_end(self._run.settings, wanted)
             if wanted and not ending:
                 runs.take_settings(self._ledger, wanted)
-                self._start_engine()
-            if self._journal is not None and not self._journal.is_empty:
-                self._replay(self._journal)
+                self._start_intake()
+            self._intake.replay(self._check_open)
             if ending:
                 self._change_run(ending, MONITOR, True, self._write)
             elif wanted:
                 runs.take_notches(self._ledger, self.snapshot, wanted)
             self._recovered = True
-            if self._wanted is None:  # browsing leaves the folder as it is
-                self._publish()
-            else:
-                self._settle()
+            if wanted:  # browsing leaves the folder as it is
+                self._intake.settle()
+            self._publish()
 
     def ingest(self, block: Block) -> None:
         """Returns once the block is on disk or refused. While the disk is full, it waits."""
         with self._lock:
+            self._check_open()
             try:
-                self._check_open()
                 self._check_watched(block)
                 self._choose_run(block)
-                self._engine.feed(block)
+                self._intake.take(block)
             except BlockError as error:
                 self.vitals.refused(error, block.detector)
-                return
-            if self._ledger.simulated is None:
-                self._ledger.simulated = block.simulated
-                self._write(self._save)
-            if journal := self._journal:
-                self._write(lambda: journal.append(block))
-            self._stored_tail = None
-            self.vitals.accepted(block)
-            self._note_return(block)
-            self._settle()
-            self._witnesses.take_strain(block)
+            else:
+                self.vitals.accepted(block)
+                self._note_return(block)
+            self._intake.settle()
+            self._publish()
 
     def resume_tick(self, detector: str) -> int:
-        """The true time before which this detector's strain is no longer wanted."""
-        cursor = self._engine.tracks[detector].ordering.cursor
-        return 0 if cursor is None else cursor - self._engine.analysis.shift(detector) * TICKS
+        return self._intake.resume_tick(detector)
 
     def close(self) -> None:
         self.stopping.set()
         with self._lock:
-            if self._journal is not None:
-                self._journal.close()
+            self._intake.close()
 
     def stored_snapshot(self, run: Run) -> Snapshot:
         revision = self.repairs  # before the reading, so that a repair meanwhile outdates it
@@ -150,7 +136,7 @@ class Recorder(Operating):
                 with self._ledger.tentatively():
                     yield self._ledger, self.snapshot
                     if self._ledger.unsaved.progress:
-                        self._write_once(lambda: self.database.save(self._ledger, self._replay_from))
+                        self._write_once(self._intake.save)
                 return
             if (closed := next((each for each in self.database.runs() if each.id == run), None)) is None:
                 raise NoSuchRunError(f"there is no run {run}; the newest is {self._run.id}")
@@ -170,46 +156,19 @@ class Recorder(Operating):
 
     def _stored(self, run: Run) -> tuple[Ledger, LazyTail]:
         ledger = self.database.ledger(run, self._thresholds)
-        return ledger, self._tail_of(ledger) or TailReader(ledger.engine()).take()
-
-    def _tail_of(self, ledger: Ledger) -> LazyTail | None:
-        tail = self.database.tail(ledger.run)
-        return LazyTail.of(tail) if tail and tail.baselines.keys() == ledger.baselines.keys() else None
+        return ledger, stored_tail(self._store, ledger) or TailReader(ledger.engine()).take()
 
     def _open(self, run: Run) -> None:
-        self._run = run
-        self._ledger = self.database.ledger(run, self._thresholds)
-        folder = self._store.journal_folder
-        self._journal = None if folder is None else Journal(folder, run.id)
-        self._replay_from = self.database.replay_from(run.id)
-        self._start_engine()
+        self._run, self._ledger = run, self.database.ledger(run, self._thresholds)
+        self._start_intake()
 
-    def _start_engine(self) -> None:
-        self._engine = self._ledger.engine(self._dropped)
-        self._tails = TailReader(self._engine)
-        self._stored_tail = self._tail_of(self._ledger)
-        self._take_snapshot()
-
-    def _tail(self) -> LazyTail:
-        return self._stored_tail or self._tails.take()
-
-    def _dropped(self, error: BlockError) -> None:
-        if self._recovered:
-            self.vitals.refused(error)
+    def _start_intake(self) -> None:
+        self._intake = Intake(self._store, self._ledger, self.vitals, self._write, self._witnesses.take_strain)
+        self._publish()
 
     def _check_open(self) -> None:
         if self.stopping.is_set():
             raise UnavailableError("the service is stopping")
-
-    def _replay(self, journal: Journal) -> None:
-        for detector, tick in self._replay_from.items():
-            self._engine.skip_to(detector, tick)
-        for block in journal.replay():
-            self._check_open()
-            with suppress(BlockError):  # from before the horizon
-                self._engine.feed(block)
-                self._witnesses.take_strain(block)
-        self._stored_tail = None
 
     def _check_watched(self, block: Block) -> None:
         if block.detector not in self._ledger.log.periods[-1].detectors:
@@ -243,8 +202,7 @@ class Recorder(Operating):
         settings = self._wanted or RunSettings(analysis, period.source, details=period.details)
 
         def finish_and_start() -> str:
-            old.keep_up_with(self._engine)
-            self.database.save(old, self._replay_from, self._tail().worked_out())
+            self._intake.save(self._intake.tail().worked_out())
             new = runs.next_ledger(self.database, settings, self._thresholds, old)
             new.simulated, what = first.simulated if first else None, f"started run {new.run}"
             if inherit:
@@ -255,8 +213,7 @@ class Recorder(Operating):
             return what
 
         what = write(finish_and_start)
-        if self._journal is not None:
-            self._journal.close()
+        self._intake.close()
         self._open(self.database.runs()[-1])
         self._ledger.unsaved.progress = True  # so that the old run's journal is trimmed
         logger.warning("%s %s: %s", who, what, " ".join(reason.split()))
@@ -271,36 +228,9 @@ class Recorder(Operating):
         finally:
             self._lock.release()
 
-    def _settle(self) -> None:
-        self._ledger.keep_up_with(self._engine)
-        if self._ledger.unsaved.progress:
-            self._write(self._save)
-        self._publish()
-
     def _publish(self) -> None:
-        self._engine.set_notches(self._ledger.notches.bands)
-        self._take_snapshot()
-
-    def _take_snapshot(self) -> None:
-        snapshot = Snapshot.take(self._ledger, self._tail(), self._published[0] if self._published else None)
+        snapshot = Snapshot.take(self._ledger, self._intake.tail(), self._published[0] if self._published else None)
         self._published = snapshot, self._witnesses.follow(snapshot)
-
-    def _save(self) -> None:
-        """Store the ledger, and only then drop the strain that it no longer needs."""
-        engine = self._engine
-        for name, track in engine.tracks.items():
-            closed = min(self._ledger.closed_until[baseline.name] for baseline in engine.baselines_of(name))
-            if track.ordering.cursor is not None and (closed - HORIZON) * TICKS > track.ordering.first:
-                self._replay_from[name] = (closed - HORIZON) * TICKS
-        self.database.save(self._ledger, self._replay_from)
-
-        def needed(detector: str, end: int) -> bool:
-            end += engine.analysis.shift(detector) * TICKS
-            return end > self._replay_from.get(detector, 0) and engine.tracks[detector].ordering.holds(end)
-
-        if self._journal is not None:
-            self._journal.trim(needed)
-        release_freed_memory()
 
     def _write_once(self, write: Callable[[], Written]) -> Written:
         try:

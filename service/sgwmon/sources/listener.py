@@ -45,3 +45,9 @@ class Listener:
         more = f"; {count} more since the last such line" if count else ""
         logger.warning("%sskipped (%s): %s%s", self._prefix, reason, error, more)
         self._logged_at[reason] = now
+
+    def may_lose(self, cause: str, *sources: str) -> None:
+        """What would explain a gap in the strain of those detectors."""
+
+    def warn(self, message: str) -> None:
+        logger.warning("%s%s", self._prefix, message)

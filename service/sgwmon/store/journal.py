@@ -52,9 +52,10 @@ def _read_segment(path: Path) -> Iterator[Block]:
 class Journal:
     """One run's journal: numbered segments, of which only the newest is written."""
 
-    def __init__(self, folder: Path, run: int) -> None:
-        self._folder = folder
-        self._prefix = f"{run:06d}-"
+    def __init__(self, folder: Path, run: int, part: str = "") -> None:
+        """A run may have further journals, each with the name of its `part`."""
+        self._folder, self._run_prefix = folder, f"{run:06d}"
+        self._prefix = f"{self._run_prefix}{part}-"
         self._contents: dict[Path, list[tuple[str, int]]] = {
             path: [] for path in sorted(folder.glob(f"{self._prefix}*.blocks"))
         }
@@ -95,8 +96,25 @@ class Journal:
                 path.unlink(missing_ok=True)
                 del self._contents[path]
         for path in self._folder.glob("*.blocks"):
-            if not path.name.startswith(self._prefix):
+            if not path.name.startswith(self._run_prefix):
                 path.unlink()
+
+    def keep_only(self, wanted: Callable[[str, int], bool]) -> None:
+        """Remove every other block, by its detector and end. Each segment is changed whole or not at all."""
+        self.close()
+        for path, contents in list(self._contents.items()):
+            kept = [block for block in contents if wanted(*block)]
+            if not kept:
+                path.unlink(missing_ok=True)
+                del self._contents[path]
+            elif kept != contents:
+                blocks = (wire.encode(block) for block in _read_segment(path) if wanted(block.detector, block.end))
+                with (draft := self._folder / "draft").open("wb") as file:
+                    file.writelines([_HEADER.pack(_MAGIC, VERSION), *blocks])
+                    file.flush()
+                    os.fsync(file.fileno())
+                draft.replace(path)
+                self._contents[path] = kept
 
     def close(self) -> None:
         if self._current is not None:

@@ -62,7 +62,7 @@ class SegmentQuery(RecordQuery):
 
 
 @dataclass(frozen=True)
-class ActionList:
+class ActionList(Labelled):
     actions: list[Action]
 
 
@@ -177,7 +177,8 @@ def logged(context: ContextOf, query: Annotated[RecordQuery, Query()]) -> Respon
     database = context.recorder.database
     numbers = [query.run] if query.run else [run.id for run in database.runs()]
     found = (load_action(data) for run in numbers for _, data in database.entries(run, "action", "", 0, math.inf))
-    return as_json(ActionList(sorted(actions_between(found, *query.span), key=lambda action: action.gps)))
+    listed = sorted(actions_between(found, *query.span), key=lambda action: action.gps)
+    return as_json(ActionList(**context.snapshot(query.run).labels, actions=listed))
 
 
 @records.get("/segments", response_model=SegmentList)

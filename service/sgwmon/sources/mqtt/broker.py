@@ -19,6 +19,10 @@ _SILENT.setLevel(logging.CRITICAL)
 
 _ANSWER_SECONDS = 5
 _LARGEST_PACKET = 2**28  # bytes; MQTT's own limit
+_NOT_MQTT = (
+    "the port is open, but gave no answer in MQTT: it may be a WebSocket port, which sgwmon does not speak, "
+    "or need mqtts://"
+)
 TOO_LARGE, TAKEN_OVER = "Packet too large", "Session taken over"  # as MQTT 5 names these reasons
 
 
@@ -35,10 +39,12 @@ class Client(aiomqtt.Client):
         super().__init__(*arguments, **options)
         self._client.connect_timeout = 3  # a stop waits for a connection attempt
         self.largest_packet = _LARGEST_PACKET
+        self.had_session, self.highest_qos = False, 2
         self.reason: str | None = None
         """Why the broker refused or ended this connection, if it said."""
         self.refusal: str | None = None
         """Why it refused the latest message, if it did."""
+        self._reached = self._answered = False
 
     async def __aenter__(self) -> Self:
         try:
@@ -57,6 +63,8 @@ class Client(aiomqtt.Client):
         """Why the connection failed, in the broker's words if it gave any."""
         if self.reason:
             return f"it said: {self.reason}"
+        if self._reached and not self._answered:
+            return f"{error}; {_NOT_MQTT}"
         if not self._disconnected.done() or (lost := self._disconnected.exception()) is None:
             return str(error)
         if isinstance(lost, aiomqtt.MqttCodeError | ConnectionError):
@@ -64,8 +72,14 @@ class Client(aiomqtt.Client):
             return "it stopped answering" if silent else "the connection was closed, with no reason given"
         return str(lost)
 
+    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
+        self._reached = True
+        super()._on_socket_open(client, userdata, sock)
+
     def _on_connect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
+        self._answered = True
         self.largest_packet = getattr(properties, "MaximumPacketSize", _LARGEST_PACKET)
+        self.had_session, self.highest_qos = flags.session_present, getattr(properties, "MaximumQoS", 2)
         if reason_code.is_failure:
             self.reason = _in_words(reason_code, properties)
         super()._on_connect(client, userdata, flags, reason_code, properties)

@@ -151,6 +151,11 @@ async def publish(connector: Connector, blocks: AsyncIterator[Block], listener: 
         client = connector.client()
         try:
             async with client:
+                if client.highest_qos < 1:
+                    raise SgwmonError(
+                        f"the broker at {connector.broker} allows only QoS 0, which can lose strain in silence; "
+                        "sgwmon needs QoS 1, so raise the broker's max_qos"
+                    )
                 listener.connected(str(connector.broker))
                 backoff.connected()
                 reached = True

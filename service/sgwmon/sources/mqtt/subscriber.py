@@ -22,6 +22,16 @@ SESSION_SECONDS = 7 * 86400
 # Mosquitto 2.0.11 evicts a client without a word. So many brief connections in a row are taken for that.
 _EVICTIONS = 3
 
+_NO_SESSION = (
+    "the broker no longer had the monitor's session, so what was published while they were apart is lost: "
+    "the broker was restarted without persistence, or the session had expired"
+)
+_QOS_0 = (
+    "it comes with QoS 0, which a broker does not queue while the monitor is down: publish with QoS 1, "
+    "allow that in the broker's max_qos, and give a bridge's topic line its QoS, as in `topic sgwmon/# in 1`"
+)
+_SILENCE_SECONDS = 30
+
 
 @dataclass(frozen=True)
 class Session:
@@ -30,6 +40,8 @@ class Session:
     client_id: str
     durable: bool
     """Whether the id outlives the process. If not, the session need only bridge a cut connection."""
+    is_old: bool = False
+    """Whether an earlier process has used it."""
 
     def client(self, connector: Connector) -> Client:
         properties = Properties(PacketTypes.CONNECT)
@@ -51,6 +63,23 @@ def _rival(client: Client, backoff: Backoff, session: Session) -> str:
     )
 
 
+def _silent(topics: Collection[str]) -> str:
+    """Mosquitto grants a subscription that its ACL denies, and then delivers nothing."""
+    return (
+        f"nothing has come on {next(iter(topics))} or any other topic for {_SILENCE_SECONDS} s since subscribing: "
+        "nothing is published there (see --topic-prefix), or the broker's ACL does not let this user read it"
+    )
+
+
+async def _subscribe(client: Client, topics: Collection[str]) -> None:
+    options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND)
+    codes = await client.subscribe([(topic, options) for topic in topics])
+    for topic, code in zip(topics, codes, strict=False):
+        if getattr(code, "is_failure", False):
+            client.reason = f"the subscription to {topic} is refused: {code}"
+            raise aiomqtt.MqttError(client.reason)
+
+
 async def receive(
     connector: Connector,
     session: Session,
@@ -59,34 +88,44 @@ async def receive(
     listener: Listener,
 ) -> None:
     """Runs until it is cancelled. A message is acknowledged when `take` returns."""
-    options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND)
-    backoff, rival = Backoff(), ""
+    backoff, rival, subscribed = Backoff(), "", session.is_old
+    sources, unqueued = {topic: topic.rpartition("/")[2] for topic in topics}, set[str]()
     while True:
         client = session.client(connector)
-        acknowledge, all_clear = client.manual_acknowledgement(), None
+        acknowledge, all_clear, silence = client.manual_acknowledgement(), None, None
         try:
             async with client:
                 backoff.connected()
-                codes = await client.subscribe([(topic, options) for topic in topics])
-                if refused := [code for code in codes if getattr(code, "is_failure", False)]:
-                    raise aiomqtt.MqttError(f"the subscription was refused: {refused[0]}")
+                if subscribed and not client.had_session:
+                    listener.warn(_NO_SESSION)
+                    listener.may_lose(_NO_SESSION, *sources.values())
+                subscribed = False
+                await _subscribe(client, topics)
+                subscribed = True
+                silence = asyncio.get_running_loop().call_later(_SILENCE_SECONDS, listener.warn, _silent(topics))
                 # With a rival about, being connected means little until it has lasted.
                 all_clear = asyncio.get_running_loop().call_later(
                     LASTING_SECONDS if rival else 0, listener.connected, str(connector.broker)
                 )
                 async for message in client.messages:
-                    if message.topic.value in topics:
+                    silence.cancel()
+                    if (topic := message.topic.value) in topics:
+                        if message.qos == 0:
+                            listener.may_lose(_QOS_0, sources[topic])
+                            if topic not in unqueued:
+                                listener.warn(f"what is published on {topic} can be lost: {_QOS_0}")
+                                unqueued.add(topic)
                         await take(message)
                     else:  # the session remembers it from earlier settings
-                        await client.unsubscribe(message.topic.value)
+                        await client.unsubscribe(topic)
                     acknowledge(message)  # a refused one too, or it would come back for ever
         except aiomqtt.MqttError as error:
             wait = backoff.next_wait()
             rival = _rival(client, backoff, session)
             listener.waiting(f"the broker at {connector.broker} ({client.cause(error)}{rival})")
         finally:
-            if all_clear:
-                all_clear.cancel()
+            for timer in filter(None, (all_clear, silence)):
+                timer.cancel()
         await asyncio.sleep(wait)
 
 
