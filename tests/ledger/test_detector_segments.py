@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -71,7 +72,7 @@ def test_files_serially_and_in_spans_as_on_workers(stream):
     job = Job(Files(), ANALYSIS, (GPS + 250) * TICKS)
     for edges in ([0, None], [0, GPS + 120, None]):
         ledger = Ledger(1, ANALYSIS, Thresholds())
-        for start, end in zip(edges, edges[1:], strict=False):
+        for start, end in pairwise(edges):
             sums = analyse_span(job, {"H1L1": start}, end)
             for minute in sums.left_out:
                 ledger.record_left_out(minute)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import pytest
-from benchmarks.faults.clocks import GPS, WEEK, Fault, outcome, taken
 
+from benchmarks.faults.clocks import GPS, WEEK, Fault, outcome, taken
 from sgwmon.core.block import TICKS, Flags
 from sgwmon.live import intake
 from tests import support

@@ -176,7 +176,7 @@ class Intake:
         return start if is_lone else None
 
     def _go_back(self, name: str, gap_start: int, tick: int) -> None:
-        """Forget a detector's strain after a gap. The journal goes first: after a crash, the next blocks do the rest."""
+        """Forget a detector's strain after a gap. After a crash on the way, its next blocks do the rest."""
         logger.warning(
             "%s is back at GPS %d: its clock was wrong, and its later strain is dropped", name, tick // TICKS
         )

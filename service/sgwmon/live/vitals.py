@@ -103,7 +103,9 @@ class Vitals(Listener):
             and now - moment < self._stale_seconds + LONGEST_BLOCK
         }
         unheard = [name for name, count in self.blocks.items() if not count and name not in (*refusing, *away)]
-        doubt = f"another detector to confirm the time of {' and '.join(self.doubted)}, which has jumped ahead"
-        waiting_for = self.waiting_for or (f"strain from {' and '.join(unheard)}" if unheard else None)
-        waiting_for = doubt if self.doubted and not self.waiting_for else waiting_for
-        return Conditions(gps_now(), ages, stale, refusing, waiting_for, self.problem)
+        return Conditions(gps_now(), ages, stale, refusing, self.waiting_for or self._awaited(unheard), self.problem)
+
+    def _awaited(self, unheard: Sequence[str]) -> str | None:
+        if self.doubted:
+            return f"another detector to confirm the time of {' and '.join(self.doubted)}, which has jumped ahead"
+        return f"strain from {' and '.join(unheard)}{f' ({self.silence})' * bool(self.silence)}" if unheard else None

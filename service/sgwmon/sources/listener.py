@@ -20,6 +20,8 @@ class Listener:
         """Set once the source has first connected, or failed to."""
         self.waiting_for: str | None = "the source to start"
         """None while the source is connected."""
+        self.silence: str | None = None
+        """Why a source that is connected may have brought nothing."""
         self._logged_at: dict[str, float] = {}
         self._unlogged: Counter[str] = Counter()
 

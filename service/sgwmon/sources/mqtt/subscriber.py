@@ -23,14 +23,14 @@ SESSION_SECONDS = 7 * 86400
 _EVICTIONS = 3
 
 _NO_SESSION = (
-    "the broker no longer had the monitor's session, so what was published while they were apart is lost: "
+    "the broker had no session for the monitor, so what was published while they were apart is lost: "
     "the broker was restarted without persistence, or the session had expired"
 )
 _QOS_0 = (
     "it comes with QoS 0, which a broker does not queue while the monitor is down: publish with QoS 1, "
     "allow that in the broker's max_qos, and give a bridge's topic line its QoS, as in `topic sgwmon/# in 1`"
 )
-_SILENCE_SECONDS = 30
+_SILENCE_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -63,12 +63,14 @@ def _rival(client: Client, backoff: Backoff, session: Session) -> str:
     )
 
 
-def _silent(topics: Collection[str]) -> str:
+def _explain_silence(unheard: Collection[str], listener: Listener) -> None:
     """Mosquitto grants a subscription that its ACL denies, and then delivers nothing."""
-    return (
-        f"nothing has come on {next(iter(topics))} or any other topic for {_SILENCE_SECONDS} s since subscribing: "
-        "nothing is published there (see --topic-prefix), or the broker's ACL does not let this user read it"
-    )
+    if unheard:
+        listener.silence = (
+            f"the subscription to {', '.join(sorted(unheard)[:4])} brings nothing: either nothing is published there "
+            "(see --topic-prefix), or the broker's ACL denies this user the right to read it"
+        )
+        listener.warn(listener.silence)
 
 
 async def _subscribe(client: Client, topics: Collection[str]) -> None:
@@ -90,6 +92,7 @@ async def receive(
     """Runs until it is cancelled. A message is acknowledged when `take` returns."""
     backoff, rival, subscribed = Backoff(), "", session.is_old
     sources, unqueued = {topic: topic.rpartition("/")[2] for topic in topics}, set[str]()
+    unheard = set(topics)
     while True:
         client = session.client(connector)
         acknowledge, all_clear, silence = client.manual_acknowledgement(), None, None
@@ -102,14 +105,14 @@ async def receive(
                 subscribed = False
                 await _subscribe(client, topics)
                 subscribed = True
-                silence = asyncio.get_running_loop().call_later(_SILENCE_SECONDS, listener.warn, _silent(topics))
+                silence = asyncio.get_running_loop().call_later(_SILENCE_SECONDS, _explain_silence, unheard, listener)
                 # With a rival about, being connected means little until it has lasted.
                 all_clear = asyncio.get_running_loop().call_later(
                     LASTING_SECONDS if rival else 0, listener.connected, str(connector.broker)
                 )
                 async for message in client.messages:
-                    silence.cancel()
                     if (topic := message.topic.value) in topics:
+                        unheard.discard(topic)
                         if message.qos == 0:
                             listener.may_lose(_QOS_0, sources[topic])
                             if topic not in unqueued:
