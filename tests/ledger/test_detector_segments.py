@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sgwmon.alerts.alert import Thresholds
-from sgwmon.batch.cluster import analyse_span
 from sgwmon.batch.job import Job
+from sgwmon.batch.spans import SpanTask, analyse_span
 from sgwmon.core.block import TICKS, Flags
 from sgwmon.engine.engine import Analysis
 from sgwmon.engine.omissions import STATES, LeftOut
@@ -73,7 +73,7 @@ def test_files_serially_and_in_spans_as_on_workers(stream):
     for edges in ([0, None], [0, GPS + 120, None]):
         ledger = Ledger(1, ANALYSIS, Thresholds())
         for start, end in pairwise(edges):
-            sums = analyse_span(job, {"H1L1": start}, end)
+            sums = analyse_span(SpanTask(job, {"H1L1": start}, end))
             for minute in sums.left_out:
                 ledger.record_left_out(minute)
         found = [each for own in ledger.segments.values() for each in own.extended(sums.tail.left_out).between()]

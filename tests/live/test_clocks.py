@@ -50,7 +50,9 @@ def test_32_s_a_week_ahead_give_the_numbers_of_32_s_that_never_came(tmp_path):
 
     stamped = [block.shifted(WEEK * is_wrong(block)) for block in stream]
     with recording(tmp_path) as recorder:
-        status = ingest(recorder, stamped[:46])
+        recorder.vitals.connected("the test")
+        ingest(recorder, stamped[:46])
+        status = recorder.snapshot.status(recorder.conditions())
         assert (status.verdict.name, status.detectors[1].gps) == ("waiting", support.GPS + 60)
         assert "confirm the time of L1" in status.verdict.summary
     with recording(tmp_path) as recorder, recording() as without:

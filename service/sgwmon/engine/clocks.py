@@ -159,7 +159,7 @@ class Clocks:
     def doubted(self) -> dict[str, tuple[int, bool]]:
         """For each detector that waits after a jump: where its strain ends, and whether the others stand still."""
         return {
-            name: (clock.claimed, self._others(name) - clock.since < PATIENCE)
+            name: (clock.claimed, clock.since < 2 or self._others(name) - clock.since < PATIENCE // 2)
             for name, clock in self._clocks.items()
             if clock.claimed and len(clock.held) > 2 and clock.claimed - clock.held[0].start >= PATIENCE
         }

@@ -5,8 +5,8 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 
 from sgwmon.conditioning.bounds import Bounds
-from sgwmon.conditioning.injection import Injection
 from sgwmon.conditioning.grid import STRIDE, round_down
+from sgwmon.conditioning.injection import Injection
 from sgwmon.core import names
 from sgwmon.core.block import TICKS, Block
 from sgwmon.correlation.interval import Result
@@ -62,11 +62,8 @@ class Engine:
 
         With a `pool`, its threads do the work, and a minute is heard of when the next closes, or at `settle`.
         """
-        self.tracks = {
-            name: Track(name, on_drop, analysis.bounds, analysis.notches, analysis.injection)
-            for name in analysis.detectors
-        }
         self.analysis, self.pool, self._on_drop = analysis, pool, on_drop
+        self.tracks = {name: self._new_track(name) for name in analysis.detectors}
         self.baselines = {
             name: Baseline(self.tracks[name[:2]], self.tracks[name[2:]], analysis.notches, pool)
             for name in names.baselines(analysis.detectors)
@@ -134,10 +131,13 @@ class Engine:
 
     def go_back(self, detector: str, tick: int) -> None:
         """Forget a detector's strain, and take it from `tick` on, in shifted time. None after that has been paired."""
-        self.tracks[detector] = track = Track(detector, self._on_drop, self.analysis.bounds, self.analysis.notches)
+        self.tracks[detector] = track = self._new_track(detector)
         track.skip_to(tick)
         for baseline in self.baselines_of(detector):
             baseline.go_back(track, round_down(tick // TICKS, STRIDE))
+
+    def _new_track(self, name: str) -> Track:
+        return Track(name, self._on_drop, self.analysis.bounds, self.analysis.notches, self.analysis.injection)
 
     def _advance(self, detector: str) -> None:
         for baseline in self.baselines_of(detector):

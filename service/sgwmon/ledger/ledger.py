@@ -304,7 +304,11 @@ class Ledger:
 
     def unaccept(self, accepted: Alert) -> Alert | None:
         """Its level is normal no more, and it fires again. None if that cannot be done."""
-        return None
+        state = self.baselines[accepted.baseline]
+        if alert := state.lines.unaccept(accepted) or state.broadband.unaccept(accepted.id):
+            self._note(alert)
+            self.unsaved.baselines.add(accepted.baseline)
+        return alert
 
     @contextmanager
     def tentatively(self) -> Iterator[None]:

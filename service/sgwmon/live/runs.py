@@ -1,7 +1,6 @@
 """When a live run goes on, and what a new one takes over."""
 
 import logging
-from copy import deepcopy
 from dataclasses import replace
 
 from sgwmon.alerts.alert import Thresholds
@@ -72,7 +71,7 @@ def inherit(new: Ledger, old: Ledger, database: Database, since: float) -> str:
     for name in taught:
         assert teacher
         state, learned = new.baselines[name], teacher.baselines[name]
-        state.lines, state.broadband = deepcopy((learned.lines, learned.broadband))
+        state.lines, state.broadband = learned.lines.inherited(), learned.broadband.inherited()
         new.unsaved.baselines.add(name)
     levels = f"the normal levels of {', '.join(taught)}" if taught else "no normal levels"
     return f"{len(new.notches.added)} notches, {len(coming)} exclusions and {levels}"
