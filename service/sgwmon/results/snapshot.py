@@ -40,6 +40,8 @@ class Snapshot:
     All that is made from a snapshot stays true while this does, but for the detectors' own part of `tail`.
     """
     witnesses: Witnesses | None = None
+    parts: tuple["Snapshot", ...] = ()
+    """The runs, if it is several that are read together."""
 
     @classmethod
     def take(cls, ledger: Ledger, tail: LazyTail, previous: "Snapshot | None" = None) -> "Snapshot":
@@ -83,6 +85,8 @@ class Snapshot:
         return self.closed_segments[detector].extended(self.tail.left_out)
 
     def segments(self, start: float = 0, end: float = math.inf) -> list[DetectorSegment]:
+        if self.parts:
+            return [each for part in self.parts for each in part.segments(start, end)]
         return [each for name in self.closed_segments for each in self.segments_of(name).between(start, end)]
 
     def span(self, baseline: str, start: float = 0, end: float = math.inf) -> Span:

@@ -281,6 +281,10 @@ class Span:
             return [f"It could not be checked: {damage}"]
         failing = {check.name: check for check in reversed(self.checks) if check.passed is False}
         doubts = [f"It fails the check of {name}. {check.summary}" for name, check in reversed(failing.items())]
+        if self.snapshot.parts:
+            runs = (part.span(self.name) for part in self.snapshot.parts if self.name in part.baselines)
+            own = (run.trying(self.past.cuts.notches).within(self.start, self.end) for run in runs)
+            return doubts + [f"Run {part.past.run}: {doubt}" for part in own if part.extent() for doubt in part.doubts]
         if edges := self._filter_edges():
             doubts.append(f"A filter's edge is in use, so σ is too small and Ω is off: add {notch_flags(edges)}.")
         return doubts + [f"An alert fired at GPS {each.since_gps:.0f}. {each.summary}" for each in noise_left(self)]
@@ -299,6 +303,8 @@ class Span:
         own_span = "total" if self.is_whole_run else "span"
         unjudged = [check.name for check in self.checks if check.span == own_span and check.passed is None]
         notes = [f"These checks could not be made: {', '.join(unjudged)}."] * bool(unjudged)
+        if runs := [str(part.run) for part in self.snapshot.parts]:
+            notes.append(f"It is runs {' and '.join(runs)} together, each with its own notches and exclusions.")
         accepted = (each for each in self.alerts() if each.accepted and each.kind == "broadband")
         notes += [f"An operator accepted the noise of GPS {each.since_gps:.0f}, which stays in Ω." for each in accepted]
         return notes + [each.summary for each in [self.excess] if each]

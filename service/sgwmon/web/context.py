@@ -15,12 +15,14 @@ from sgwmon.live.recorder import Recorder
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.span import Span
 from sgwmon.results.status import Status
+from sgwmon.results.together import together
 from sgwmon.results.verdict import Conditions
 from sgwmon.settings.table import Settings
 from sgwmon.web.cache import ReadySnapshot
 from sgwmon.web.queries import PageQuery, SpanQuery
 
 COMBINED = "combined"
+_STORED_KEPT = 3  # runs; each may hold tens of megabytes
 
 Outcome = TypeVar("Outcome")
 
@@ -53,11 +55,21 @@ class Context:
     def __init__(self, recorder: Recorder, settings: Settings) -> None:
         self.recorder, self.settings = recorder, settings
         self.ready = ReadySnapshot(recorder)
-        self._stored: Snapshot | None = None
+        self._stored: dict[int | None, Snapshot] = {}
+        self._together: Snapshot | None = None
         self._opening = threading.Lock()
 
-    def snapshot(self, run: int | None = None) -> Snapshot:
-        """Of the present run, unless another is named."""
+    def snapshot(self, run: int | str | None = None) -> Snapshot:
+        """Of the present run, unless another is named, or several with commas between."""
+        if isinstance(run, str):
+            parts = [self.snapshot(number) for number in sorted(set(map(int, run.split(","))))]
+            known = self._together
+            if known is None or [(each.run, each.revision) for each in known.parts] != [
+                (each.run, each.revision) for each in parts
+            ]:
+                with refusing("run"):
+                    known = self._together = together(parts)
+            return known
         if run not in (None, self.recorder.snapshot.run):
             with self._opening:
                 return self._stored_snapshot(run)
@@ -93,12 +105,13 @@ class Context:
         return spans
 
     def _stored_snapshot(self, number: int | None) -> Snapshot:
-        if self._stored is None or self._stored.run != number or self._stored.revision != self.recorder.repairs:
+        if number not in self._stored or self._stored[number].revision != self.recorder.repairs:
             runs = {run.id: run for run in self.recorder.database.runs()}
             if number not in runs:
                 raise bad_parameter("run", f"there is no run {number}; the newest is {max(runs)}")
-            self._stored = self.recorder.stored_snapshot(runs[number])
-        return self._stored
+            self._stored = dict(list(self._stored.items())[1 - _STORED_KEPT :])
+            self._stored[number] = self.recorder.stored_snapshot(runs[number])
+        return self._stored[number]
 
 
 async def _context(request: Request) -> Context:

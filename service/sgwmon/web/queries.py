@@ -15,6 +15,7 @@ Time = Annotated[
 ]
 Alpha = Annotated[float, BeforeValidator(values.alpha), Field(description="0, 0.667 or 3")]
 Band = Annotated[tuple[float, float], BeforeValidator(values.notch), WithJsonSchema({"type": "string"})]
+Runs = Annotated[str, Field(pattern=r"^[0-9]{1,9}(,[0-9]{1,9}){1,19}$")]
 Statistic = Literal["sign", "rank", "linear"]
 
 
@@ -47,6 +48,11 @@ class BaselineQuery(RunQuery):
 
 
 class SpanQuery(BaselineQuery):
+    run: Annotated[int, Field(ge=1)] | Runs | None = Field(  # type: ignore[assignment]
+        None,
+        union_mode="left_to_right",
+        description="By default, the present one. Several, as in 1,2, are read together.",
+    )
     start: Time | None = None
     end: Time | None = None
 

@@ -72,7 +72,9 @@ def intervals(context: ContextOf, request: Request, query: Annotated[PageQuery, 
     found = list(islice((interval for table in span.minutes() for interval in table), query.limit + 1))
     following = None
     if len(found) > query.limit:
-        following = str(request.url.include_query_params(start=found.pop().gps, run=snapshot.run))
+        # Two runs that are read together may each have a part of one minute.
+        start = found[-1].gps + 1 if found[-1].gps == found[-2].gps else found.pop().gps
+        following = str(request.url.include_query_params(start=start, run=query.run or snapshot.run))
     page = [interval_status(span, interval) for interval in found]
     note = "The notches have changed. Each minute keeps those that it was made with, so these do not add up to Ω."
     return as_json(
