@@ -82,7 +82,9 @@ groups:
 
       # An outage has paged already, as StrainStale. This is loss that goes on while strain arrives.
       - alert: StrainMissing
-        expr: sgwmon_missing_seconds - sgwmon_missing_seconds offset 15m > 300 unless max_over_time(sgwmon_data_age_seconds[15m]) > 120
+        expr: >-
+          sgwmon_missing_seconds - sgwmon_missing_seconds offset 15m > 300
+          unless max_over_time(sgwmon_data_age_seconds[20m]) > 120 unless max_over_time(sgwmon_detector_away[20m]) == 1
         labels:
           severity: page
         annotations:
@@ -90,7 +92,9 @@ groups:
           runbook: docs/runbook.md#strain-missing
 
       - alert: StrainMissing
-        expr: sgwmon_missing_seconds - sgwmon_missing_seconds offset 1h > 60
+        expr: >-
+          sgwmon_missing_seconds - min_over_time(sgwmon_missing_seconds[1h]) > 60
+          unless max_over_time(sgwmon_detector_away[65m]) == 1
         labels:
           severity: warning
         annotations:
@@ -125,7 +129,9 @@ groups:
 
       # Longer than an ordinary loss of lock. It counts changes, since a new run sets the counter back to 0.
       - alert: NoLiveData
-        expr: changes(sgwmon_live_seconds_total[10m]) == 0
+        expr: >-
+          changes(sgwmon_live_seconds_total[10m]) == 0
+          unless on (instance, baseline) sgwmon_baseline_away == 1
         for: 2h
         labels:
           severity: warning

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.correlation.additive import total
 from sgwmon.correlation.fine import FineSums, Notched
 from sgwmon.engine.tail import BaselineTail
 from sgwmon.errors import UsageError
-from sgwmon.ledger.chunks import SpectrumChunk
+from sgwmon.ledger.chunks import ChunkTimes, SpectrumChunk
 from sgwmon.ledger.cuts import Cut, Cuts, NotchList, in_order
 from sgwmon.ledger.ledger import RunningSums
 from sgwmon.ledger.saved import IntervalTable
@@ -40,6 +41,12 @@ class _JoinedPast(Past):
         for part in self._parts(start, end):
             for chunk in part.past.chunks(start, end, whole_days):
                 yield replace(chunk, sums=self._notched(part, chunk.sums))
+
+    def serving(self, start: float, end: float, whole_days: bool = True) -> Iterator[Any]:
+        """Only their times."""
+        return (
+            ChunkTimes(*times, 0) for part in self._parts(start, end) for times in part.live_segments(spectrum=True)
+        )
 
     def read(self, start: float, end: float, spectrum: bool = True, whole_days: bool = True) -> Reading:
         whole = Reading()
@@ -78,7 +85,7 @@ def _view(all_runs: Sequence[Span]) -> BaselineView:
         own = (*cuts.timed, *(Cut(start, end, band) for band in cuts.notches if band not in shared))
         clipped = (Cut(max(start, cut.start), min(end, cut.end), cut.band) for cut in own)
         timed += [cut for cut in clipped if cut.start < cut.end]
-    changes = {"end": end, "cuts": Cuts(in_order(shared), tuple(timed)), "saved": None}
+    changes: dict[str, Any] = {"end": end, "cuts": Cuts(in_order(shared), tuple(timed)), "saved": None}
     return replace(
         all_runs[-1].view,
         running=sum((run.running for run in runs), RunningSums()),

@@ -17,7 +17,7 @@ from sgwmon.results.status import DetectorStatus, Labelled
 from sgwmon.store.database import Run
 from sgwmon.web.context import Context, ContextOf, as_json, bad_parameter, refusing
 from sgwmon.web.operators import AUTHORIZED, Who
-from sgwmon.web.queries import RunQuery, Strict, Time
+from sgwmon.web.queries import RunQuery, Strict, Time, TimesQuery
 
 Reason = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=500, pattern=r"^[^\x00]*$")]
 
@@ -48,16 +48,7 @@ class ActionQuery(OneRun, Why):
     pass
 
 
-class RecordQuery(OneRun):
-    start: Time | None = None
-    end: Time | None = None
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return self.start or 0.0, math.inf if self.end is None else self.end
-
-
-class SegmentQuery(RecordQuery):
+class SegmentQuery(TimesQuery):
     detector: str | None = Field(None, max_length=16, description="By default, all")
 
 
@@ -171,11 +162,11 @@ def exclusions(context: ContextOf, query: Annotated[RunQuery, Query()]) -> Exclu
 
 
 @records.get("/actions", response_model=ActionList)
-def logged(context: ContextOf, query: Annotated[RecordQuery, Query()]) -> Response:
+def logged(context: ContextOf, query: Annotated[TimesQuery, Query()]) -> Response:
     """All that people and restarts have changed, oldest first: in every run, unless one is named."""
-    _check_exists(context, query.run)
     database = context.recorder.database
-    numbers = [query.run] if query.run else [run.id for run in database.runs()]
+    numbers = set(map(int, str(query.run).split(","))) if query.run else {run.id for run in database.runs()}
+    _check_exists(context, max(numbers))
     found = (load_action(data) for run in numbers for _, data in database.entries(run, "action", "", 0, math.inf))
     listed = sorted(actions_between(found, *query.span), key=lambda action: action.gps)
     return as_json(ActionList(**context.snapshot(query.run).labels, actions=listed))

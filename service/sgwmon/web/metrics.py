@@ -7,7 +7,7 @@ from typing import get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from sgwmon.core.names import alpha_label
+from sgwmon.core.names import alpha_label, pair
 from sgwmon.engine.omissions import REASONS
 from sgwmon.engine.track import State
 from sgwmon.results.status import Status
@@ -86,6 +86,9 @@ def _verdict(status: Status) -> Iterator[Metric]:
     true = (([name], name in (verdict.name, *verdict.also)) for name in LEVELS)
     yield _family("verdict", "1 for the verdict, and for every lesser one that is true too.", ["name"], true)
     text = "1 while the estimate is far above what published limits allow."
+    absent = {each.name for each in status.detectors if each.away}
+    idle = (([each.name], not absent.isdisjoint(pair(each.name))) for each in status.baselines)
+    yield _family("baseline_away", "1 while one of the baseline's detectors is away.", ["baseline"], idle)
     yield _family("excess", text, ["baseline"], (([each.name], bool(each.excess)) for each in status.baselines))
     lags = (([each.name], each.lag_seconds) for each in status.detectors if not each.away)
     yield _family("lag_seconds", "The wall clock less the end of the detector's strain.", ["detector"], lags)

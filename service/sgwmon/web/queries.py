@@ -47,8 +47,8 @@ class BaselineQuery(RunQuery):
     baseline: str | None = Field(None, max_length=16, description="Such as H1L1; by default, the first")
 
 
-class SpanQuery(BaselineQuery):
-    run: Annotated[int, Field(ge=1)] | Runs | None = Field(  # type: ignore[assignment]
+class TimesQuery(Strict):
+    run: Annotated[int, Field(ge=1)] | Runs | None = Field(
         None,
         union_mode="left_to_right",
         description="By default, the present one. Several, as in 1,2, are read together.",
@@ -59,6 +59,10 @@ class SpanQuery(BaselineQuery):
     @property
     def span(self) -> tuple[float, float]:
         return self.start or 0.0, math.inf if self.end is None else self.end
+
+
+class SpanQuery(TimesQuery, BaselineQuery):  # type: ignore[misc]
+    pass
 
 
 class TrialQuery(SpanQuery):
@@ -73,7 +77,7 @@ class StatisticQuery(BaselineQuery):
     statistic: Statistic = "sign"
 
 
-class SpectrumQuery(SpanQuery, StatisticQuery):
+class SpectrumQuery(SpanQuery, StatisticQuery):  # type: ignore[misc]
     pass
 
 
@@ -81,6 +85,6 @@ class EstimateQuery(StatisticQuery):
     alpha: Alpha = 0.0
 
 
-class HistoryQuery(SpanQuery, EstimateQuery):
+class HistoryQuery(SpanQuery, EstimateQuery):  # type: ignore[misc]
     time_scale: Annotated[int, BeforeValidator(values.time_scale)] = 8
     points: int = Field(500, ge=1, le=5000)
