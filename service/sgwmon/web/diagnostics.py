@@ -3,13 +3,35 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
+from pydantic import Field
 
-from sgwmon.results import diagnostics, frequency
+from sgwmon.conditioning.grid import BAND
+from sgwmon.results import diagnostics, frequency, spectrogram
 from sgwmon.results.snapshot import Snapshot
-from sgwmon.web.context import Context, ContextOf, as_json
+from sgwmon.web.context import Context, ContextOf, as_json, refusing
 from sgwmon.web.queries import BaselineQuery, EstimateQuery, RunQuery, SpanQuery, SpectrumQuery
 
 router = APIRouter(prefix="/api/v1/diagnostics", tags=["diagnostics"])
+
+AGAINST_TIME = ("/api/v1/diagnostics/spectrogram", "/api/v1/diagnostics/line-history")
+"""The first look at a year takes seconds, so these should wait for turns of their own."""
+
+Hertz = Annotated[float, Field(ge=0, le=16384, allow_inf_nan=False, description="Hz")]
+
+
+class StepsQuery(SpanQuery):
+    f_low: Hertz = BAND[0]
+    f_high: Hertz = BAND[1]
+    columns: int = Field(400, ge=1, le=1200, description="The most steps in time")
+
+
+class SpectrogramQuery(StepsQuery):
+    rows: int = Field(80, ge=1, le=300, description="The most rows, evenly spaced in the logarithm of frequency")
+
+
+class LineQuery(StepsQuery):
+    frequency: Hertz
+    spacing: float | None = Field(None, ge=0.1, le=BAND[1], description="In Hz, for a comb with a tooth at `frequency`")
 
 
 def _baseline(context: Context, query: BaselineQuery) -> tuple[Snapshot, str]:
@@ -45,3 +67,19 @@ def coherence(context: ContextOf, query: Annotated[SpanQuery, Query()]) -> Respo
 def lines(context: ContextOf, query: Annotated[BaselineQuery, Query()]) -> Response:
     """The lines of the last nine minutes, and those of them that both sites share."""
     return as_json(diagnostics.lines(*_baseline(context, query)))
+
+
+@router.get("/spectrogram", response_model=spectrogram.Spectrogram)
+def shared_noise(context: ContextOf, query: Annotated[SpectrogramQuery, Query()]) -> Response:
+    """The cross-spectrum's significance against time and frequency, before any exclusion or listed notch."""
+    (span,) = context.spans(query)
+    with refusing("f_low"):
+        return as_json(spectrogram.spectrogram(span, query.f_low, query.f_high, query.columns, query.rows))
+
+
+@router.get("/line-history", response_model=spectrogram.LineHistory)
+def line_history(context: ContextOf, query: Annotated[LineQuery, Query()]) -> Response:
+    """The strength of a shared line or comb against time, before any exclusion or listed notch."""
+    (span,), band = context.spans(query), (query.f_low, query.f_high)
+    with refusing("frequency"):
+        return as_json(spectrogram.line_history(span, query.frequency, query.spacing, *band, query.columns))

@@ -1,0 +1,207 @@
+"""Shared noise against time: the cross-spectrum's significance by frequency, and the strength of a line or a comb.
+
+Both are of the sums before any cut, since whoever looks back wants to see what was cut, and when it began.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from itertools import groupby
+from operator import add
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from sgwmon.checks import chance
+from sgwmon.checks.bin_power import BinPower
+from sgwmon.conditioning.grid import BAND, INTERVAL, round_down
+from sgwmon.correlation.fine import (
+    BINS_PER_HZ,
+    CELL_FREQUENCY,
+    COHERENCE_BINS_PER_HZ,
+    FREQUENCY,
+    LOWEST,
+    RANK,
+    FineSums,
+    by_cell,
+    mask,
+)
+from sgwmon.errors import UsageError
+from sgwmon.ledger.chunks import DAY, HOUR, SLOT, recent_from
+from sgwmon.ledger.cuts import Cuts
+from sgwmon.results.span import Span
+from sgwmon.results.status import Labelled
+
+MOST_HOURS = 240
+"""A longer span is read by the day, which is twenty-four times quicker."""
+
+FAINTEST = 2.5
+"""In σ. A cell with less is given as 0."""
+
+_STEPS = (SLOT, *(hours * HOUR for hours in (1, 2, 3, 4, 6, 12)))
+_SHORTEST = 100  # seconds; with less, a bin's own power is too poor a measure of its noise
+_WORTH_KEEPING = 5.0  # a bin's power; less cannot reach `FAINTEST`
+_LEVEL_HZ = 16  # over which the coherence's noise is taken from its median
+_WIDE_EDGES = np.geomspace(*BAND, 15)  # thirds of an octave
+_LOUDEST_CELL = 4.0  # σ that one cell may add to a wide band, so that a line does not light all of it
+
+Measure = TypeVar("Measure")
+
+
+@dataclass(frozen=True)
+class Steps(Labelled):
+    """Columns with a row for each step that has sums by frequency. A step that has none is a gap."""
+
+    baseline: str
+    step_seconds: int
+    """Sums are kept in ten minutes for the last hour or two, and in hours before that. A step may thus be longer."""
+    start: list[int]
+    end: list[int]
+    live_seconds: list[int]
+
+
+@dataclass(frozen=True)
+class Spectrogram(Steps):
+    edges: list[float]
+    """Of the rows, in Hz."""
+    significance: list[list[float]]
+    """In σ, indexed [step, row]: of the row's loudest bin or of its third of an octave, after the row's own trials."""
+    frequency: list[list[float | None]]
+    """Of that bin, where it is what stands out."""
+
+
+@dataclass(frozen=True)
+class LineHistory(Steps):
+    teeth: int
+    strength: list[float]
+    """The mean power of a tooth in an hour's cross-spectrum, over that of the noise."""
+    error: list[float]
+    significance: list[float]
+    """In σ, of all the teeth in one step."""
+
+
+@dataclass(frozen=True)
+class _Step(Generic[Measure]):
+    start: int
+    end: int
+    live_seconds: int
+    measure: Measure
+
+
+@dataclass(frozen=True)
+class _Peaks:
+    """All of a step that any spectrogram can show, in a kilobyte or two."""
+
+    bins: np.ndarray
+    power: np.ndarray
+    wide: np.ndarray
+    """The power of each third of an octave."""
+
+
+def _coherence_power(sums: FineSums) -> np.ndarray:
+    """By bin of `FREQUENCY`. With N averages, noise exceeds a coherence g with the chance (1 − g)^(N − 1)."""
+    real, imaginary, first, second = sums.coherence[:, : int(BAND[1] - LOWEST) * COHERENCE_BINS_PER_HZ].astype(float)
+    power = -np.log1p(-np.minimum((real**2 + imaginary**2) / np.maximum(first * second, 1e-30), 1 - 1e-9))
+    blocks = power.reshape(-1, _LEVEL_HZ * COHERENCE_BINS_PER_HZ)
+    power = blocks / np.maximum(np.median(blocks, axis=1, keepdims=True) / math.log(2), 1e-30)
+    power = np.repeat(power.ravel(), BINS_PER_HZ // COHERENCE_BINS_PER_HZ)
+    return np.pad(power, (0, len(FREQUENCY) - len(power)))
+
+
+def _power(sums: FineSums) -> np.ndarray:
+    """By bin, a unit exponential in noise. The coherence still has the lines that the automatic notches took."""
+    found = BinPower.of(sums, mask(()))
+    return np.where(found.whole, found.power, _coherence_power(sums))
+
+
+def _peaks(sums: FineSums) -> _Peaks:
+    power, variance = _power(sums), np.maximum(sums.variance[RANK], 0).astype(float)
+    reach = _LOUDEST_CELL * np.sqrt(variance)
+    cells = [*(np.clip(by_cell(part), -reach, reach) for part in (sums.signal[RANK], sums.imaginary)), variance]
+    real, imaginary, spread = np.add.reduceat(cells, np.searchsorted(CELL_FREQUENCY, _WIDE_EDGES), axis=1)[:, :-1]
+    bins = np.flatnonzero(power > _WORTH_KEEPING)
+    wide = np.divide(real**2 + imaginary**2, 2 * spread, out=np.zeros_like(spread), where=spread > 0)
+    return _Peaks(bins.astype(np.uint16), power[bins].astype(np.float32), wide)
+
+
+def _step_length(first: int, last: int, most: int) -> int:
+    """The shortest on GPS time's own grid that needs no more than `most` steps."""
+    short = _STEPS if last - first < MOST_HOURS * HOUR else ()
+    days = range(DAY * max(1, (last - first) // DAY // most), last + 2 * DAY, DAY)
+    return next(step for lengths in (short, days) for step in lengths if last // step - first // step < most)
+
+
+def _steps(
+    span: Span, most: int, question: Hashable, measure: Callable[[FineSums], Measure]
+) -> tuple[dict[str, Any], list[_Step[Measure]]]:
+    """The fields of `Steps`, and what `measure` finds in each. A step that is over is measured once."""
+    past, checker = replace(span.past, cuts=Cuts()), span.view.trial_checker
+    first, last = span.extent() or (0, -1)
+    step = _step_length(first, max(first, last), most)
+    size = max(step, HOUR)
+
+    def read(start: int, end: int) -> Iterator[_Step[Measure]]:
+        for _, chunks in groupby(past.chunks(start, end, step >= DAY), lambda chunk: chunk.start // step):
+            if (whole := reduce(add, chunks)).live_seconds >= _SHORTEST:
+                yield _Step(whole.start, whole.end, whole.live_seconds, measure(whole.sums))
+
+    found: list[_Step[Measure]] = []
+    for start in range(round_down(first, size), last + 1, size):
+        # Whole hours, and no more of a longer step than the span needs.
+        times = max(start, round_down(first, HOUR)), min(start + size, round_down(last, HOUR) + HOUR)
+        work_out, is_over = partial(list, read(*times)), times[1] <= recent_from(past.end - INTERVAL)
+        found += checker.kept(past, (question, step, times), work_out) if is_over else work_out()
+    found = [each for each in found if each.start <= last and first < each.end]
+    columns = {name: [getattr(each, name) for each in found] for name in ("start", "end", "live_seconds")}
+    return {**span.snapshot.labels, "baseline": span.name, "step_seconds": step, **columns}, found
+
+
+def _in_band(f_low: float, f_high: float) -> tuple[float, float]:
+    low, high = max(f_low, BAND[0]), min(f_high, BAND[1])
+    if high - low < 1 / BINS_PER_HZ:
+        raise UsageError(f"from f_low to f_high must hold at least 1/{BINS_PER_HZ} Hz of {BAND[0]:g} to {BAND[1]:g} Hz")
+    return low, high
+
+
+def spectrogram(span: Span, f_low: float, f_high: float, columns: int, rows: int) -> Spectrogram:
+    """A row shows its loudest bin, and not its mean, so a line one bin wide shows however wide the rows are."""
+    firsts = np.unique(np.searchsorted(FREQUENCY, np.geomspace(*_in_band(f_low, f_high), rows + 1)))
+    edges, counts = FREQUENCY[firsts] - 0.5 / BINS_PER_HZ, np.diff(firsts)
+    wide_band = np.searchsorted(_WIDE_EDGES[1:-1], (edges[1:] + edges[:-1]) / 2)
+    fields, steps = _steps(span, columns, "peaks", _peaks)
+    significance, frequency = [], []
+    for peaks in (each.measure for each in steps):
+        shown = np.flatnonzero((firsts[0] <= peaks.bins) & (peaks.bins < firsts[-1]))
+        shown = shown[np.argsort(peaks.power[shown])]  # so that a row keeps its loudest
+        power, place = np.zeros((2, len(counts)))
+        row = np.searchsorted(firsts, peaks.bins[shown], "right") - 1
+        power[row], place[row] = peaks.power[shown], FREQUENCY[peaks.bins[shown]]
+        narrow, wide = power - np.log(counts), peaks.wide[wide_band]
+        sigmas = -ndtri_exp(np.minimum(math.log(2) - np.maximum(narrow, wide), math.log(0.5)))
+        significance.append(np.where(sigmas < FAINTEST, 0, sigmas.round(1)).tolist())
+        frequency.append([each or None for each in (place.round(3) * (sigmas >= FAINTEST) * (narrow > wide)).tolist()])
+    return Spectrogram(**fields, edges=edges.round(4).tolist(), significance=significance, frequency=frequency)
+
+
+def line_history(
+    span: Span, frequency: float, spacing: float | None, f_low: float, f_high: float, columns: int
+) -> LineHistory:
+    """Of a line, or with a `spacing`, of the comb that has a tooth at that frequency."""
+    low, high = _in_band(f_low, f_high)
+    teeth = np.arange(frequency % spacing, high + spacing, spacing) if spacing else np.array([frequency])
+    teeth = teeth[(low <= teeth) & (teeth <= high)]
+    if not len(teeth):
+        raise UsageError(f"nothing of it lies from {low:g} to {high:g} Hz")
+    bins = np.round((teeth - LOWEST) * BINS_PER_HZ).astype(int)
+    question = "line", frequency, spacing, low, high
+    fields, steps = _steps(span, columns, question, lambda sums: float(_power(sums)[bins].mean()))
+    power, hours = np.array([(each.measure, each.live_seconds / HOUR) for each in steps]).reshape(-1, 2).T
+    return LineHistory(
+        **fields,
+        teeth=len(bins),
+        strength=((power - 1) / hours).round(4).tolist(),
+        error=(np.sqrt(np.maximum(2 * power - 1, 1) / len(bins)) / hours).round(4).tolist(),
+        significance=[round(chance.significance(chance.log_gamma_tail(each * len(bins), len(bins))), 1) for each in power],
+    )
