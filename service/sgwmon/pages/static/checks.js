@@ -1,7 +1,7 @@
 // The checks as a table: a row for each check, and a column for each baseline and span.
 "use strict";
 
-const SPAN_NAMES = { total: "run", day: "day", hour: "hour" };
+const SPAN_NAMES = { total: "run", day: "day", hour: "hour", span: "span" };
 const MOST_WITH_FIGURES = 3; // baselines; beside more, only the marks have room
 
 function checkCell(check, withFigure) {
@@ -14,14 +14,15 @@ function checkCell(check, withFigure) {
 }
 
 function checksTable(baselines) {
+  const spans = baselines.some(({ checks }) => checks.some((check) => check.span === "span")) ? ["total", "span"] : ["total", "day", "hour"];
   const names = distinct(baselines.flatMap((baseline) => baseline.checks.map((check) => check.name)));
-  const columns = baselines.flatMap((baseline) => Object.keys(SPAN_NAMES).map((span) => ({ baseline, span })));
+  const columns = baselines.flatMap((baseline) => spans.map((span) => ({ baseline, span })));
   const row = (head, cell) => element("tr", {}, element("th", {}, head), ...columns.map((column) => {
     const made = cell(column);
     made.classList.toggle("first", column.span === "total");
     return made;
   }));
-  const heads = baselines.map(({ name }) => element("th", { colSpan: 3, className: "first" }, name));
+  const heads = baselines.map(({ name }) => element("th", { colSpan: spans.length, className: "first" }, name));
   return element("table", { className: baselines.length > 1 ? "checks crowded" : "checks" },
     element("thead", {},
       element("tr", {}, element("th", {}, "Checks"), ...heads),

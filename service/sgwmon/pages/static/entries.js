@@ -9,32 +9,24 @@ function setText(node, text) {
 
 function newEntry(key) {
   const words = element("div", {}, element("strong"), element("span", { className: "dim" }), element("span"));
-  const item = element("li", { className: "entry" }, words);
+  const look = element("a", { onclick: (event) => event.ctrlKey || event.metaKey || (go(look.href), false) }, "Show");
+  const item = element("li", { className: "entry" }, words, look);
   item.dataset.key = key;
   words.onclick = () => item.classList.toggle("unfolded");
   return item;
 }
 
-function fillEntry(item, { kind = "", head = "", aside = "", text = "", action }) {
+function fillEntry(item, { kind = "", head = "", aside = "", text = "", link, action }) {
   item.className = `entry ${kind}${item.classList.contains("unfolded") ? " unfolded" : ""}`;
   [head, aside && ` ${aside}`, ` ${text}`].forEach((part, at) => setText(item.firstChild.children[at], part));
+  Object.assign(item.children[1], { hidden: !link, href: link ?? "" });
   if (!action) return item.querySelector("button")?.remove();
   const button = item.querySelector("button") ?? item.appendChild(element("button"));
   setText(button, action.label);
-  button.onclick = () => whileDisabled(button, action.run);
+  button.onclick = () => act(button, action);
 }
 
-// A second click must not repeat an action that is still on its way.
-async function whileDisabled(button, run) {
-  button.disabled = true;
-  try {
-    await run();
-  } finally {
-    button.disabled = false;
-  }
-}
-
-// An entry has a `key`, and any of: `kind` (its class), `head`, `aside`, `text`, and an `action` with `label` and `run`.
+// An entry has a `key`, and any of: `kind` (its class), `head`, `aside`, `text`, a `link` to a view, and an `action` for `act`.
 function showEntries(id, entries, whenEmpty) {
   const list = byId(id);
   const wanted = entries.length || !whenEmpty ? entries : [{ key: "none", kind: "remark", text: whenEmpty }];

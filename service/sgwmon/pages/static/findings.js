@@ -1,53 +1,80 @@
-// What needs a person's attention: proposed notches, alerts and failing checks. Each sentence is shown once.
+// What needs a person's attention: proposals, alerts and failing checks. Each sentence is shown once.
 "use strict";
 
-const RESOLVED_ON_THE_WALL = 2;
-const MOST_EARLIER_ALERTS = 30;
-
-// `pick` chooses the estimate that the page shows from a list of them.
-function proposalEntry(baseline, pick) {
-  const notches = baseline.proposed_notches;
-  const what = firstOf(distinct(notches.map((notch) => notch.reason)), 3);
-  const [now, then] = [pick(baseline.estimates), pick(baseline.proposed_estimates)];
-  const outcome = now && then
-    ? ` The run's Ω would be ${withError(then.omega, then.sigma)}, with σ ${signedPercent(then.sigma / now.sigma - 1)}.`
-    : "";
-  const channels = distinct(notches.flatMap((notch) => notch.causes.map((cause) => cause.channel)));
-  const traced = channels.length ? `, seen by ${firstOf(channels, 2)}` : "";
-  const body = {
-    notches: notches.map(({ f_low, f_high, reason }) => ({ f_low, f_high, reason })),
-    reason: `proposed for ${baseline.name}: ${what}`.slice(0, LONGEST_REASON),
-  };
-  return {
-    key: baseline.name,
-    head: `${counted(notches.length, "notch", "notches")} proposed`,
-    aside: `for ${baseline.name}:`,
-    text: `${what}${traced}.${outcome}`,
-    action: action("Accept notches", "POST", "notches", body),
-  };
-}
+const [RESOLVED_ON_THE_WALL, RESOLVED_IN_A_SPAN] = [2, 8];
+const MOST_EARLIER_ALERTS = 200;
 
 const signedPercent = (change) => `${change < 0 ? "−" : "+"}${Math.abs(100 * change).toFixed(1)}%`;
 
+// `now` and `then` are the estimate that the page shows, without a proposal and with it.
+const outcomeWords = (now, then) =>
+  (now && then ? ` The run's Ω would be ${withError(then.omega, then.sigma)}, with σ ${signedPercent(then.sigma / now.sigma - 1)}.` : "");
+
+// `pick` chooses the estimate that the page shows from a list of them.
+function proposedNotchesEntry(baseline, pick) {
+  const notches = baseline.proposed_notches;
+  const what = firstOf(distinct(notches.map((notch) => notch.reason)), 3);
+  const channels = distinct(notches.flatMap((notch) => notch.causes.map((cause) => cause.channel)));
+  const traced = channels.length ? `, seen by ${firstOf(channels, 2)}` : "";
+  const body = {
+    notches: notches.map(({ f_low, f_high, start, end, reason }) => ({ f_low, f_high, start, end, reason })),
+    reason: `proposed for ${baseline.name}: ${what}`.slice(0, LONGEST_REASON),
+  };
+  // A comb's teeth share their reason.
+  const teeth = notches.filter((notch) => notch.reason === notches[0].reason).map(({ f_low, f_high }) => (f_low + f_high) / 2);
+  const spacing = teeth.length > 1 ? Number(((teeth.at(-1) - teeth[0]) / (teeth.length - 1)).toFixed(6)) : null;
+  return {
+    key: `${baseline.name} notches`,
+    head: `${counted(notches.length, "notch", "notches")} proposed`,
+    aside: `for ${baseline.name}:`,
+    text: `${what}${traced}${notchDates(notches)}.${outcomeWords(pick(baseline.estimates), pick(baseline.proposed_estimates))}`,
+    link: linkTo({ baseline: baseline.name, line: Number(teeth[0].toFixed(4)), spacing }),
+    action: { label: "Accept notches", requests: [["POST", "notches", body]], done: "Done: the notches are in force. Operator can take them back." },
+  };
+}
+
+function proposedExclusionsEntry(baseline, pick) {
+  const spans = baseline.proposed_exclusions;
+  const reasons = firstOf(distinct(spans.map((span) => span.reason.replace(/\.$/, ""))), 2);
+  return {
+    key: `${baseline.name} exclusions`,
+    head: `${counted(spans.length, "exclusion")} proposed`,
+    aside: `for ${baseline.name}:`,
+    text: `${firstOf(spans.map(spanWords), 2)}: ${reasons}.${outcomeWords(pick(baseline.estimates), pick(baseline.estimates_less_proposed_exclusions))}`,
+    link: linkAround({ start: spans[0].start, end: spans.at(-1).end }, { baseline: baseline.name }),
+    action: {
+      label: spans.length > 1 ? "Accept exclusions" : "Accept exclusion",
+      requests: spans.map((span) => ["POST", "exclusions", span]),
+      done: "Done: that time is excluded. Operator can undo it.",
+    },
+  };
+}
+
 function alertEntry(alert) {
-  const common = { key: alert.id, kind: alert.state, text: alert.summary };
-  if (alert.state === "firing") {
-    const accept = action("Accept this level", "POST", `alerts/${encodeURIComponent(alert.id)}/accept`);
-    return { ...common, head: `▲ ${alertName(alert)}`, aside: `since ${utc(alert.since_gps)} UTC.`, action: accept };
-  }
-  const head = `✓ ${alert.accepted ? "Accepted" : "Resolved"}: ${alertName(alert)}`;
-  return { ...common, head, aside: `${utc(alert.since_gps)} to ${utc(alert.until_gps)} UTC.` };
+  const path = `alerts/${encodeURIComponent(alert.id)}/accept`;
+  const accept = {
+    label: "Accept this level", requests: [["POST", path]], needsReason: true, done: "Done: this level is now the normal one.",
+    question: "This ends the alert and makes its level the normal one. It takes no noise out of Ω.",
+  };
+  const undo = { label: "Undo", requests: [["DELETE", path]], done: "Done: the earlier level is the normal one again." };
+  const times = { start: alert.onset_gps ?? alert.since_gps, end: alert.until_gps };
+  return {
+    key: alert.id,
+    kind: `${alert.state} ${alert.severity}`,
+    head: `${alertState(alert)} ${alertName(alert)}`,
+    aside: alertTimes(alert),
+    text: alert.summary,
+    link: linkAround(times, { baseline: alert.baseline, line: alert.frequency, spacing: null }),
+    action: !isClosedRun(currentView()) && (alert.state === "firing" ? accept : alert.accepted && undo),
+  };
 }
 
 // A check mostly fails over several spans at once. The longest has measured the fault best.
 function failureEntries(baseline) {
   const failing = baseline.checks.filter((check) => check.passed === false);
-  return distinct(failing.map((check) => check.name)).map((name) => ({
-    key: `${baseline.name} ${name}`,
-    kind: "firing",
-    head: `✕ ${name}, ${baseline.name}.`,
-    text: failing.find((check) => check.name === name).summary,
-  }));
+  const faults = distinct(failing.map((check) => check.name)).map((name) => [name, failing.find((check) => check.name === name).summary]);
+  if (baseline.excess) faults.push(["excess", baseline.excess.summary]);
+  return faults.map(([name, text]) => ({ key: `${baseline.name} ${name}`, kind: "firing", head: `✕ ${name}, ${baseline.name}.`, text }));
 }
 
 // Why some checks have no verdict on the run, with those that give the same reason together.
@@ -61,28 +88,38 @@ function unjudgedEntries(baselines) {
   });
 }
 
-// What the run has left out as no strain, or could not compute.
+// What the run has left out as no strain, never got, or could not compute.
 function leftOutEntries(status) {
   const parts = [...status.detectors, ...status.baselines].flatMap((source) => [
     ...Object.entries(source.screened_seconds ?? {}).map(([why, seconds]) => `${duration(seconds)} of ${source.name} (${why.replace("_", " ")})`),
+    ...(source.missing_seconds ? [`${duration(source.missing_seconds)} of ${source.name} (missing; sgwmon fill can add it)`] : []),
     ...(source.failed_intervals ? [`${counted(source.failed_intervals, "minute")} of ${source.name} (failed)`] : []),
   ]);
   return parts.length ? [{ key: "left out", kind: "remark", head: "Left out of this run:", text: `${inWords(parts)}.` }] : [];
 }
 
-// `alerts` are those of the chosen span. The status has the newest word on the ones that it knows.
-function showFindings(status, alerts, pick) {
-  const known = new Map([...alerts.filter((alert) => alert.state !== "firing"), ...status.alerts].map((alert) => [alert.id, alert]));
-  const newestFirst = [...known.values()].sort((a, b) => b.since_gps - a.since_gps);
+function detectorEntries(detectors) {
+  return detectors.filter((each) => each.refusing).map(({ name, refusing }) =>
+    ({ key: `refusing ${name}`, kind: "firing", head: `✕ Every block of ${name} is refused:`, text: `${refusing}.` }));
+}
+
+// `inSpan` is the estimate of chosen dates, which has their own checks. `alerts` are those of the chosen span. The status has the newest word on the ones that it knows.
+function showFindings(status, alerts, inSpan, pick) {
+  const baselines = status.baselines.map((each) => ({ ...each, checks: inSpan?.checks[each.name] ?? each.checks }));
+  const byIdentity = new Map([...alerts.filter((alert) => alert.state !== "firing"), ...status.alerts].map((alert) => [alert.id, alert]));
+  const newestFirst = [...byIdentity.values()].sort((a, b) => b.since_gps - a.since_gps);
   const [firing, resolved] = ["firing", "resolved"].map((state) => newestFirst.filter((alert) => alert.state === state));
-  const failures = status.baselines.flatMap(failureEntries);
-  const proposing = status.baselines.filter((baseline) => baseline.proposed_notches.length);
-  byId("checks").replaceChildren(checksTable(status.baselines));
-  showEntries("proposals", proposing.map((baseline) => proposalEntry(baseline, pick)));
-  showEntries("alerts", [...firing, ...resolved.slice(0, RESOLVED_ON_THE_WALL)].map(alertEntry), "No alert fires.");
+  const shown = inSpan ? RESOLVED_IN_A_SPAN : RESOLVED_ON_THE_WALL;
+  const failures = [...detectorEntries(status.detectors), ...baselines.flatMap(failureEntries)];
+  byId("checks").replaceChildren(checksTable(baselines));
+  showEntries("proposals", baselines.flatMap((baseline) => [
+    ...(baseline.proposed_exclusions?.length ? [proposedExclusionsEntry(baseline, pick)] : []),
+    ...(baseline.proposed_notches.length ? [proposedNotchesEntry(baseline, pick)] : []),
+  ]));
+  showEntries("alerts", [...firing, ...resolved.slice(0, shown)].map(alertEntry), "No alert fires.");
   const remarks = [...witnessEntries(status.witnesses), ...leftOutEntries(status), ...unjudgedEntries(status.baselines)];
   showEntries("findings", [...failures, ...remarks]);
-  showEntries("earlier", resolved.slice(RESOLVED_ON_THE_WALL, MOST_EARLIER_ALERTS).map(alertEntry), "None in this span.");
+  showEntries("earlier", resolved.slice(shown, MOST_EARLIER_ALERTS).map(alertEntry), "None in this span.");
   fitFindings();
 }
 

@@ -34,6 +34,20 @@ function utc(gps) {
   return new Date(GPS_EPOCH_MS + (gps - leaps) * 1000).toISOString().slice(0, 19).replace("T", " ");
 }
 
+const isoTime = (gps) => `${utc(gps).replace(" ", "T")}Z`;
+const utcMinute = (gps) => utc(gps + 30).slice(0, 16);
+const dayName = (gps) => utc(gps).slice(0, 10).replaceAll("-", "");
+
+// From GPS seconds, or from ISO 8601, which is UTC unless it has an offset. NaN if it is neither.
+function gpsOf(text) {
+  if (text.trim() && !Number.isNaN(Number(text))) return Number(text);
+  const [, date, time = "00:00", zone = "Z"] = text.trim().match(/^(\d{4}-\d\d-\d\d)(?:[T ](\d\d(?::[\d:.]+)?))? ?(?:Z|UTC|([+-]\d\d:\d\d))?$/i) ?? [];
+  const seconds = (Date.parse(`${date}T${time.length === 2 ? `${time}:00` : time}${zone}`) - GPS_EPOCH_MS) / 1000;
+  const isADate = new Date(date).getUTCDate() === Number(date?.slice(-2)); // browsers take 31 April for 1 May
+  return isADate ? seconds + 13 + LEAPS.filter((leap, at) => seconds + 14 + at >= leap).length : NaN;
+}
+
+const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 const bandName = (band) => `${band.f_low}–${band.f_high}`;
 const alphaName = (alpha) => (Number.isInteger(alpha) ? String(alpha) : "2/3");
 const counted = (count, one, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;
@@ -49,10 +63,16 @@ function element(tag, properties = {}, ...children) {
   return node;
 }
 
-function alertItem(alert) {
-  const firing = alert.state === "firing";
-  const state = firing ? "▲ Firing" : alert.accepted ? "✓ Accepted" : "✓ Resolved";
-  const span = firing ? `since ${utc(alert.since_gps)}` : `${utc(alert.since_gps)} to ${utc(alert.until_gps)}`;
-  const when = element("span", { className: "dim" }, ` ${alert.baseline}, ${span} UTC. `);
-  return element("li", { className: alert.state }, element("strong", {}, state), when, alert.summary);
+const alertName = (alert) => `${alert.frequency === null ? `${bandName(alert)} Hz` : `${alert.frequency} Hz`}, ${alert.baseline}`;
+
+function alertState({ state, severity, accepted }) {
+  if (state === "firing") return severity === "notice" ? "△ Notice:" : "▲";
+  return accepted ? "✓ Accepted:" : "✓ Resolved:";
 }
+
+function alertTimes({ onset_gps: onset, since_gps: since, until_gps: until }) {
+  const fired = until === null ? `since ${utcMinute(since)}` : `${utcMinute(since)} to ${utcMinute(until)}`;
+  return `${fired} UTC${onset === null ? "" : `; began ${utcMinute(onset)}`}.`;
+}
+
+const actionWords = ({ who, what, reason }) => `${who}: ${what}${reason ? ` (${reason})` : ""}`;

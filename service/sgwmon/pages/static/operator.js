@@ -2,45 +2,87 @@
 "use strict";
 
 const LONGEST_REASON = 500;
+const MOST_LOGGED = 100;
+const DONE_SHOWN_MS = 15000;
+let doneTimer = null;
 
-function askForToken(message) {
-  byId("operator").open = true;
-  byId("outcome").textContent = message;
-  byId("token").focus();
+const causeOf = ({ detail }) => (Array.isArray(detail) ? detail.map((each) => `${each.loc.findLast(isNaN)}: ${each.msg}`).join("; ") : detail);
+
+// Says something at a button's place. With `goOn` it waits for the operator, who may have to give a reason or the token.
+function say(box, text, { goOn, needsReason = false, needsToken = false } = {}) {
+  const form = byId("go-on");
+  clearTimeout(doneTimer);
+  byId("outcome").textContent = text;
+  form.hidden = !goOn;
+  byId("why").hidden = form.reason.disabled = !needsReason;
+  (needsToken ? form : byId("key")).prepend(byId("token-label"));
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    goOn(form.reason.value);
+    form.reason.value = "";
+  };
+  showBeside(byId("answer"), box);
+  if (goOn) (needsToken ? byId("token") : needsReason ? form.reason : form.lastElementChild).focus({ preventScroll: true });
 }
 
-// Resolves once the page shows the result.
-async function act(method, path, body) {
-  const [outcome, token] = [byId("outcome"), byId("token").value];
-  if (!token) return askForToken("✕ Enter the token first.");
-  outcome.textContent = "… Working.";
-  try {
-    const headers = { Authorization: `Bearer ${token}`, "Content-Type": "application/json" };
-    const response = await fetch(`api/v1/${path}`, { method, headers, body: body && JSON.stringify(body) });
-    const { detail } = await response.json();
-    const cause = Array.isArray(detail) ? detail.map((each) => `${each.loc.findLast(isNaN)}: ${each.msg}`).join("; ") : detail;
-    if (response.status === 401) return askForToken(`✕ Refused: ${cause}`);
-    outcome.textContent = response.ok ? "✓ Done." : `✕ Refused: ${cause}`;
-  } catch (error) {
-    outcome.textContent = `✕ No answer, so look whether it was done: ${error.message}`;
+// An action has `requests`, each a method, a path and perhaps a body, and what to say once it is `done`. It may ask a
+// `question` first, or one that the service words from the query `cost`. With `needsReason` it asks for that too.
+async function act(button, { requests, done = "Done.", question, cost, needsReason }) {
+  const [box, run] = [button.getBoundingClientRect(), currentView().run ?? present.run];
+
+  async function whileDisabled(work) {
+    button.disabled = true; // a second click must not repeat an action that is still on its way
+    say(box, "… Working.");
+    await work().catch((error) => say(box, `✕ ${error.message}`));
+    button.disabled = false;
   }
-  await refreshAll();
+
+  async function send(reason) {
+    const headers = { Authorization: `Bearer ${byId("token").value.trim()}`, "Content-Type": "application/json" };
+    const again = { goOn: () => whileDisabled(() => send(reason)), needsToken: true };
+    if (!byId("token").value.trim()) return say(box, "Enter the token first.", again);
+    for (const [at, [method, path, given]] of requests.entries()) {
+      const body = needsReason ? { ...given, reason } : given;
+      const response = await fetch(route(path, { run }), { method, headers, body: body && JSON.stringify(body) })
+        .catch((error) => Promise.reject(new Error(`No answer, so look whether it was done: ${error.message}`)));
+      if (response.ok) continue;
+      const cause = `Refused${at ? `, after ${at} of ${requests.length} were done` : ""}: ${causeOf(await response.json())}`;
+      await refreshAll();
+      return say(box, `✕ ${cause}`, response.status === 401 ? again : {});
+    }
+    await refreshAll();
+    say(box, `✓ ${done}`);
+    doneTimer = setTimeout(() => closeBubbles(byId("about")), DONE_SHOWN_MS);
+  }
+
+  await whileDisabled(async () => {
+    const { summary = question, warning } = cost ? await get("cost", cost) : {};
+    if (!summary) return send();
+    const asked = { goOn: (reason) => whileDisabled(() => send(reason)), needsReason, needsToken: !byId("token").value.trim() };
+    return say(box, warning ? `▲ ${warning} ${summary}` : summary, asked);
+  });
 }
 
-const action = (label, method, path, body) => ({ label, run: () => act(method, path, body) });
+const spanWords = ({ start, end }) => `${start ? utcMinute(start) : "the start"} to ${end && end < LATEST_GPS ? utcMinute(end) : "the end"} UTC`;
 
 function showExclusions(exclusions) {
-  showEntries("exclusions", exclusions.filter((span) => span.undone_gps === null).map((span) => ({
+  showEntries("exclusions", exclusions.map((span) => ({
     key: String(span.id),
-    aside: `${utc(span.start)} to ${utc(span.end)} UTC, ${span.baseline ?? "every baseline"}:`,
+    aside: `${spanWords(span)}, ${span.baseline ?? "every baseline"}:`,
     text: span.reason,
-    action: action("Undo", "DELETE", `exclusions/${span.id}`),
+    link: linkAround(span),
+    action: { label: "Undo", requests: [["DELETE", `exclusions/${span.id}`]], done: "The span counts again." },
   })), "No span is excluded.");
 }
 
 function notchExtent(notches) {
   const [low, high] = [Math.min(...notches.map((each) => each.f_low)), Math.max(...notches.map((each) => each.f_high))];
-  return `${counted(notches.length, "notch", "notches")} from ${low} to ${high} Hz`;
+  return `${counted(notches.length, "notch", "notches")} from ${low} to ${high} Hz${notchDates(notches)}`;
+}
+
+function notchDates(notches) {
+  const dates = distinct(notches.filter(({ start, end }) => start || end).map(spanWords));
+  return dates.length ? `, ${notches.some(({ start, end }) => !start && !end) ? "some only " : ""}for ${firstOf(dates, 2)}` : "";
 }
 
 // One entry for each action, since a comb is hundreds of notches.
@@ -49,21 +91,59 @@ function showNotches({ notches, actions }) {
   const configured = of(null).length ? [{ key: "settings", aside: `${notchExtent(of(null))}:`, text: "from the settings" }] : [];
   showEntries("notches", [...configured, ...actions.filter((each) => each.undone_gps === null).map((each) => ({
     key: String(each.number),
-    aside: `${notchExtent(of(each.number))}, added ${utc(each.created_gps)} UTC:`,
+    aside: `${notchExtent(of(each.number))}, added ${utcMinute(each.created_gps)} UTC:`,
     text: each.reason,
-    action: action("Take back", "DELETE", `notches/${each.number}`),
+    action: { label: "Take back", requests: [["DELETE", `notches/${each.number}`]], done: "Those bands count again." },
   }))], "No notch is listed.");
 }
 
+function showLog(actions) {
+  const entries = actions.map((each, at) => ({ key: String(at), aside: `${utc(each.gps)} UTC`, text: actionWords(each) }));
+  showEntries("log", entries.reverse().slice(0, MOST_LOGGED), "Nothing has been done in this run.");
+}
+
+function showAway(detectors) {
+  showEntries("away", detectors.map(({ name, away }) => ({
+    key: name,
+    head: name,
+    text: away ? "is away, so its silence pages nobody." : "is expected to send.",
+    action: away ? { label: "Mark as back", requests: [["DELETE", `detectors/${name}/away`]], done: `${name} is expected again.` } : {
+      label: "Mark as away", requests: [["POST", `detectors/${name}/away`]], needsReason: true, done: `${name} is marked as away.`,
+      question: `Nobody will be paged while ${name} is silent.`,
+    },
+  })));
+}
+
 const FORMS = {
-  exclude: (fields) => act("POST", "exclusions", fields),
-  notch: ({ f_low, f_high, reason }) => act("POST", "notches", { notches: [{ f_low: +f_low, f_high: +f_high }], reason }),
-  "new-run": (fields) => confirm("End this run and start counting from nothing?") && act("POST", "runs", fields),
+  exclude: ({ start, end, reason }) => ({
+    requests: [["POST", "exclusions", { start, end, reason }]], cost: { start, end }, done: "Done: the span is excluded.",
+  }),
+  notch: ({ f_low, f_high, start, end, reason }) => {
+    const dates = { start: start || null, end: end || null };
+    const notches = [{ f_low: +f_low, f_high: +f_high, ...dates }];
+    return { requests: [["POST", "notches", { notches, reason }]], cost: { notch: `${f_low}:${f_high}`, ...dates }, done: "Done: the band is notched." };
+  },
+  "new-run": ({ reason, inherit }) => ({
+    requests: [["POST", "runs", { reason, inherit: Boolean(inherit) }]], done: "A new run has begun.",
+    question: "This ends the run, which stays readable, and counts Ω from nothing.",
+  }),
 };
 
-for (const [id, send] of Object.entries(FORMS)) {
+for (const [id, actionOf] of Object.entries(FORMS)) {
   byId(id).addEventListener("submit", (event) => {
     event.preventDefault();
-    whileDisabled(event.target.querySelector("button"), () => send(Object.fromEntries(new FormData(event.target))));
+    act(event.target.querySelector("button"), actionOf(Object.fromEntries(new FormData(event.target))));
   });
 }
+
+// The dates go in as GPS, since a UTC hour lies 18 s into a stored one, and would take the next minute or hour too.
+function fillFromView(form) {
+  const { start, end, f_low, f_high } = currentView();
+  for (const [name, value] of Object.entries({ start, end, f_low, f_high })) if (form[name]) form[name].value = value ?? "";
+  byId("operator").open = true;
+  [...form.elements].find((field) => field.required && (!field.value || field.name === "reason")).focus();
+  form.scrollIntoView({ block: "center" });
+}
+
+byId("fill-exclusion").onclick = () => fillFromView(byId("exclude"));
+byId("fill-notch").onclick = () => fillFromView(byId("notch"));

@@ -1,11 +1,12 @@
 // The plots that the dashboard and the report share. Curves differ in dash or marker as well as in colour.
 "use strict";
 
-const COLOURS = ["#56b4e9", "#e69f00", "#3fd0a4", "#e08bc0", "#f0e442"];
+// The dashboard is dark, and the report is on white, so the style sheet has the colours.
+const styled = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+const COLOURS = styled("curves").split(" ");
+const [TEXT, DIM, GRID, ALARM] = ["text", "dim", "edge", "alarm"].map(styled);
 const DASHES = ["solid", "dot", "dash", "dashdot"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x"];
-const TEXT = "#e9eef5";
-const GRID = "#2c3645";
 
 function draw(target, traces, xaxis, yaxis, extra = {}) {
   const size = 0.85 * parseFloat(getComputedStyle(target).fontSize);
@@ -14,7 +15,7 @@ function draw(target, traces, xaxis, yaxis, extra = {}) {
     ...options, title: { text: options.title, standoff: 6 },
   });
   const empty = !traces.some((trace) => trace.x.length);
-  const notice = { text: "No data yet", showarrow: false, xref: "paper", yref: "paper", x: 0.5, y: 0.5 };
+  const notice = { text: target.dataset.empty ?? "No data yet", showarrow: false, xref: "paper", yref: "paper", x: 0.5, y: 0.5 };
   const layout = {
     paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)", font: { color: TEXT, size },
     margin: { l: 10, r: 10, t: 10, b: 10 }, uirevision: target.dataset.choice ?? "fixed",
@@ -24,11 +25,12 @@ function draw(target, traces, xaxis, yaxis, extra = {}) {
     xaxis: axis({ ...xaxis, visible: !empty }), yaxis: axis({ ...yaxis, visible: !empty }),
     ...(empty ? { annotations: [notice] } : extra),
   };
+  target.classList.remove("loading");
   // Drawing is most of what the page costs its browser, and a run that stands still needs none.
   const content = JSON.stringify([traces, layout]);
   if (content === target.drawn) return null;
   target.drawn = content;
-  return Plotly.react(target, empty ? [] : traces, layout, { displayModeBar: false, responsive: true });
+  return Plotly.react(target, empty ? [] : traces, layout, { displayModeBar: false, responsive: true, showTips: false });
 }
 
 const curve = (name, x, y, index, line = {}) => ({
@@ -40,43 +42,6 @@ const points = (name, x, y, errors) => ({
 // Plotly reads a few HTML tags in a label, links among them.
 const plainLabel = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 const frequencyAxis = { title: "Frequency (Hz)", type: "log", tickvals: [20, 30, 50, 100, 200, 400] };
-const timeAxis = { title: "UTC", type: "date", tickangle: 0, nticks: 5 };
-
-function plotRunningOmega(target, history) {
-  const time = history.gps.map((gps) => utc(gps + history.step_seconds));
-  const edge = (sign) => history.running_omega.map((omega, at) => omega + sign * history.running_sigma[at]);
-  const band = { x: time, mode: "lines", line: { width: 0 }, hoverinfo: "skip" };
-  const running = curve("Ω so far", time, history.running_omega, 0);
-  if (time.length < 4) Object.assign(running, points(running.name, time, running.y, history.running_sigma));
-  const traces = [
-    { ...band, y: edge(-1), showlegend: false },
-    { ...band, y: edge(1), name: "±1σ", fill: "tonexty", fillcolor: "rgba(86,180,233,0.28)" },
-    running,
-  ];
-  return draw(target, traces, timeAxis, { title: "Ω", rangemode: "tozero" });
-}
-
-function plotRatioMap(target, history) {
-  const bands = history.variance_ratios.filter((band) => band.view === "raw");
-  // An empty column after each break keeps a cell from spreading across the gap.
-  const columns = history.gps.flatMap((gps, at) => {
-    const [next, step] = [history.gps[at + 1], history.step_seconds];
-    const blanks = next > gps + step ? [...new Set([gps + step, next - step])] : [];
-    return [[gps, at], ...blanks.map((blank) => [blank, null])];
-  });
-  const values = bands.map((band) => columns.map(([, at]) => (at === null ? null : band.values[at])));
-  const top = Math.max(2, ...bands.flatMap((band) => band.values));
-  const ticks = (top > 30 ? [1, 3, 10, 30, 100, 300, 1000] : [1, 1.5, 2, 3, 5, 10, 20]).filter((tick) => tick <= top);
-  const edges = [...columns.map(([gps]) => gps), ...history.gps.slice(-1).map((gps) => gps + history.step_seconds)];
-  const map = {
-    type: "heatmap", x: edges.map(utc), y: bands.map(bandName), ygap: 2,
-    z: values.map((row) => row.map((value) => (value === null ? null : Math.log10(Math.max(value, 1))))),
-    customdata: values, hovertemplate: "%{x}<br>%{y} Hz: v = %{customdata:.2f}<extra></extra>", hoverongaps: false,
-    colorscale: "Cividis", zmin: 0, zmax: Math.log10(top),
-    colorbar: { tickvals: ticks.map(Math.log10), ticktext: ticks.map(String), thickness: 14, title: { text: "v" } },
-  };
-  return draw(target, [map], { ...timeAxis, showgrid: false }, { title: "Band (Hz)", type: "category", showgrid: false });
-}
 
 function plotRatioScales(target, ratios, low, span) {
   const traces = ["raw", "cleaned"].map((view, index) => {
@@ -138,20 +103,22 @@ function notchMarks({ listed = [], proposed = [] }) {
     y: notches.flatMap(() => [floor, top, top, floor, null]),
     yaxis: "y2", mode: "lines", fill: "toself", hoverinfo: "skip",
   });
-  const kinds = [[listed, "notched", "#a4b0c0", 0, 0.06], [proposed, "proposed", "#ff7b88", 0.94, 1]];
+  const kinds = [[listed, "notched", DIM, 0, 0.06], [proposed, "proposed", ALARM, 0.94, 1]];
   return kinds.filter(([notches]) => notches.length).flatMap(([notches, name, colour, floor, top]) => [
     { ...boxes(notches, 0, 1), legendgroup: name, showlegend: false, line: { width: 0 }, fillcolor: `${colour}40` },
     { ...boxes(notches, floor, top), legendgroup: name, name, showlegend: true, line: { width: 1, color: colour }, fillcolor: colour },
   ]);
 }
 
+// Marks have an axis of their own, from the plot's floor to its top.
+const markAxis = () => ({ yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true } });
+
 // `marks` may hold the `listed` and the `proposed` notches. The first trace alone sets the range of frequency.
 function drawByFrequency(target, traces, yaxis, marks) {
   const frequency = traces[0].x;
   const range = [frequency[0] / 1.04, frequency.at(-1) * 1.04].map(Math.log10);
-  const strip = { yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true } };
   const marked = frequency.length ? [...traces, ...notchMarks(marks)] : [];
-  return draw(target, marked, { ...frequencyAxis, range }, yaxis, strip);
+  return draw(target, marked, { ...frequencyAxis, range }, yaxis, markAxis());
 }
 
 // `marks` may also hold the `magnetic` budget, in the same bins.

@@ -1,7 +1,6 @@
 // The plots that only the report has. Each takes its place on the page, and a document from results/review.py.
 "use strict";
 
-const DIM = "#a4b0c0";
 const BELOW_THE_MAINS = 48; // Hz; the mains would dwarf the Schumann resonances
 const guide = (name, x, y) => ({ name, x, y, mode: "lines", line: { color: DIM, dash: "dash", width: 1 }, hoverinfo: "skip" });
 const ends = (values) => [values[0], values.at(-1)];

@@ -5,7 +5,6 @@ const SPANS = { total: "whole run", day: "last day", hour: "last hour", span: "t
 
 const card = (title, ...children) => element("section", { className: "card" }, element("h3", {}, title), ...children);
 const paragraph = (text, className = "") => element("p", { className }, text);
-const percent = (share) => `${(100 * share).toFixed(1)}%`;
 const moment = (gps) => `GPS ${gps} (${utc(gps)} UTC)`;
 const spanText = ({ start, end }) => (start === null ? "no live time" : `${moment(start)} to ${moment(end)}`);
 
@@ -36,7 +35,7 @@ function limitTable(fit, statistic) {
   return card(`95% limits from the fit to Ω(f) (${statistic}${fit.suspect ? ", SUSPECT" : ""})`,
     table(["α", "Flat prior", `Log-uniform from ${scientific(fit.lowest_omega)}`], [
       ...fit.estimates.map((each) => [alphaName(each.alpha), ...limits(each)]), ["any", ...limits(fit.posterior)]]),
-    paragraph(calibration ? `Marginalised over a calibration error of ${percent(calibration)}.` : "No calibration error is included.", "dim"));
+    paragraph(calibration ? `Marginalised over a calibration error of ${percent(calibration, 1)}.` : "No calibration error is included.", "dim"));
 }
 
 function checkTable(checks) {
@@ -70,21 +69,21 @@ function budgetTable({ estimates: budget, coverage, note }, estimates, statistic
   const rows = own(budget ?? []).map((each) => [alphaName(each.alpha), withError(each.omega, each.sigma), minus((each.omega / sigma(each.alpha)).toFixed(2))]);
   return card(`Magnetic budget (${statistic})`,
     ...(rows.length ? [table(["α", "What the field adds to Ω", "In σ of Ω"], rows)] : []),
-    paragraph(note ?? `It covers ${percent(coverage)} of the live time.`, "dim"), paragraph("Nothing is subtracted from Ω.", "dim"));
+    paragraph(note ?? `It covers ${percent(coverage, 1)} of the live time.`, "dim"), paragraph("Nothing is subtracted from Ω.", "dim"));
 }
 
 const witnessListing = (witnesses) => listing("Witnesses", ["Channel", "State", "Covers", "Note"],
-  witnesses.map((each) => [each.channel, each.state, percent(each.coverage), each.note ?? ""]));
+  witnesses.map((each) => [each.channel, each.state, percent(each.coverage, 1), each.note ?? ""]));
 
 function layerTable(layers) {
   const time = (view) => (view.correlation_time === null ? "" : minus(`${(1000 * view.correlation_time).toPrecision(3)} ms`));
   return card("Layers (sign, α = 0)", table(
     ["Band (Hz)", "Efficiency", "Share of the weight", "Correlation time, raw", "Cleaned"],
-    layers.map((layer) => [bandName(layer), layer.efficiency.toFixed(2), percent(layer.weight_share), ...layer.autocorrelation.map(time)])));
+    layers.map((layer) => [bandName(layer), layer.efficiency.toFixed(2), percent(layer.weight_share, 1), ...layer.autocorrelation.map(time)])));
 }
 
 function lineTable(lines) {
-  const rows = lines.map((line) => [line.detector, line.frequency.toFixed(2), percent(line.share), line.shared ? "yes" : "no"]);
+  const rows = lines.map((line) => [line.detector, line.frequency.toFixed(2), percent(line.share, 1), line.shared ? "yes" : "no"]);
   const title = "Lines in the run's last nine minutes";
   return rows.length ? listing(title, ["Detector", "Hz", "Share of its layer", "Shared, so kept out of Ω"], rows)[0]
     : card(title, "None found. The search needs over 36 s of unbroken strain.");

@@ -6,8 +6,6 @@ const DETECTOR_STATES = {
   not_observing: "‖ not observing", stale: "✕ STALE",
 };
 
-const alertName = (alert) => `${alert.frequency === null ? `${bandName(alert)} Hz` : `${alert.frequency} Hz`}, ${alert.baseline}`;
-
 const VERDICT_WORDS = {
   monitor_fault: "✕ MONITOR FAULT", stored_run: "■ STORED RUN", correlated_noise: "▲ CORRELATED NOISE", suspect: "▲ Ω SUSPECT",
   excess: "▲ Ω IN EXCESS", refusing: "✕ BLOCKS REFUSED", stale: "✕ STALE DATA", excluded: "‖ STRAIN EXCLUDED",
@@ -21,3 +19,6 @@ function verdictOf({ verdict: { name, level, summary, also } }) {
   const colour = name === "stored_run" ? (suspect ? "bad" : "warn") : ["good", "warn", "bad", "stale"][level];
   return { level: name === "monitor_fault" ? "stale" : colour, words: VERDICT_WORDS[name] + (suspect ? " · Ω SUSPECT" : ""), detail: summary };
 }
+
+// Of a result alone, such as a span or a day. One with no live time has none.
+const resultVerdict = (verdict) => (verdict ? verdictOf({ verdict }) : { level: "warn", words: "‖ NO LIVE TIME", detail: "None of this time is in Ω." });

@@ -3,7 +3,6 @@
 
 const isUnwell = (witness) => !["ok", "waiting"].includes(witness.state);
 const stateWords = (witness) => witness.state.replace("_", " ");
-const percent = (share) => `${Math.round(100 * share)}%`;
 
 // For the detectors' card. There may be over a hundred, so they are only counted there.
 function witnessCount(witnesses) {
@@ -40,12 +39,19 @@ function showWitnesses(witnesses) {
   }));
 }
 
-// `budget` is the document of /magnetic, or null without magnetometers. `added` is its estimate for the page's choice.
-function showBudget(budget, added) {
-  const figure = added && `Magnetic budget: ${withError(added.omega, added.sigma)}`;
-  const covered = added && budget.coverage < 0.99 ? `, from ${percent(budget.coverage)} of the time` : "";
-  showNote("budget", budget && (figure ? figure + covered : budget.note ?? "The magnetic budget is unknown."));
-  byId("budget").title = budget?.note ?? "";
-  byId("field-card").hidden = !budget;
-  return budget && plotField(byId("field"), budget.pairs);
+// Ω less its measured magnetic part, for the page's choice. `magnetic` is the document of /magnetic.
+function lessMagnetic(choice, magnetic) {
+  if (choice.baselines.length > 1) return null;
+  return pick(choice.whole ? choice.whole.estimates_less_magnetic : magnetic?.estimates_less_magnetic, choice);
+}
+
+// `magnetic` is null without magnetometers. `pick` chooses the page's estimate from a list of them.
+function showBudget(magnetic, pick) {
+  const parts = [["budget", pick(magnetic?.estimates)], ["measured", pick(magnetic?.measured)]]
+    .filter(([, found]) => found).map(([name, { omega, sigma }]) => `${name}: ${withError(omega, sigma)}`);
+  const covered = magnetic?.coverage < 0.99 ? `, from ${percent(magnetic.coverage)} of the time` : "";
+  showNote("budget", magnetic && (parts.length ? `Magnetic ${parts.join("; ")}${covered}` : magnetic.note ?? "The magnetic part is unknown."));
+  byId("budget").title = magnetic?.note ?? "";
+  byId("field-card").hidden = !magnetic;
+  return magnetic && plotField(byId("field"), magnetic.pairs);
 }
