@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sgwmon.conditioning.grid import BAND
 from sgwmon.correlation.estimates import estimates
 from sgwmon.fitting.fit import Choices, fit_spectra
 from sgwmon.pages import STATIC, plotly_script
@@ -17,12 +18,14 @@ from sgwmon.publishing.provenance import Provenance, Share
 from sgwmon.results import diagnostics, frequency
 from sgwmon.results.history import thinned
 from sgwmon.results.span import Span
+from sgwmon.results.spectrogram import Spectrogram, spectrogram
 from sgwmon.results.status import BaselineStatus
 from sgwmon.results.witnesses.documents import magnetic
 
 _TIME_SCALE, _POINTS = 8, 500
+_COLUMNS, _ROWS = 400, 80
 _STYLES = ("style.css", "report.css")
-_SCRIPTS = ("format.js", "plots.js", "report-plots.js", "report-tables.js", "report.js")
+_SCRIPTS = ("format.js", "captions.js", "plots.js", "time-plots.js", "report-plots.js", "report-parts.js", "report.js")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,19 @@ class ReportChoices:
     calibration: float = 0.0
     given: Mapping[str, Any] = field(default_factory=dict)
     """The settings that chose the strain."""
+
+
+def shared_noise(span: Span) -> Spectrogram:
+    return spectrogram(span, *BAND, _COLUMNS, _ROWS)
+
+
+def excesses(spans: Sequence[Span]) -> list[str]:
+    return [f"{span.name}: {found.summary}" for span in spans if (found := span.excess)]
+
+
+def embedded(contents: Mapping[str, Any]) -> str:
+    """JSON that cannot end the script element which holds it."""
+    return json.dumps(contents, default=vars, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
 
 
 def _result(spans: Sequence[Span], choices: ReportChoices) -> dict[str, Any]:
@@ -69,6 +85,7 @@ def _baseline(span: Span, status: BaselineStatus, choices: ReportChoices) -> dic
         **_result([span], choices),
         **_by_frequency(span, choices.statistic),
         "omega": frequency.omega_spectrum(span, choices.statistic),
+        "spectrogram": shared_noise(span),
         "coherence": frequency.coherence(span),
         "magnetic": magnetic(span, choices.statistic) if has_magnetometers else None,
         "deviates": review.minute_deviates(span, choices.statistic),
@@ -85,6 +102,7 @@ def _contents(spans: Sequence[Span], choices: ReportChoices) -> dict[str, Any]:
     return {
         "provenance": Provenance.of(snapshot, {name: own["share"] for name, own in baselines.items()}, choices.given),
         "statistic": choices.statistic,
+        "excess": excesses(spans),
         "spectra": diagnostics.spectra(snapshot).detectors,
         "combined": _result(spans, choices) if len(spans) > 1 else None,
         "baselines": list(baselines.values()),
@@ -99,10 +117,9 @@ def render_report(spans: Sequence[Span], choices: ReportChoices) -> str:
     def joined(names: Sequence[str]) -> str:
         return "\n".join((STATIC / name).read_text(encoding="utf-8") for name in names)
 
-    contents = json.dumps(_contents(spans, choices), default=vars, allow_nan=False, separators=(",", ":"))
     return Template(joined(["report.html"])).substitute(
         style=joined(_STYLES),
         plotly=plotly_script().read_text(encoding="utf-8"),
         scripts=joined(_SCRIPTS),
-        contents=contents.replace("<", "\\u003c"),
+        contents=embedded(_contents(spans, choices)),
     )

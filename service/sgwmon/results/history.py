@@ -6,13 +6,15 @@ from functools import partial
 
 import numpy as np
 
+from sgwmon.checks.check import Check
 from sgwmon.conditioning.grid import INTERVAL, LAYERS, round_down
 from sgwmon.core.names import ALPHAS, STATISTICS, TIME_SCALES, VIEWS
 from sgwmon.correlation.estimates import RESPONSE, SIGNAL, VARIANCE, Estimate, estimates
 from sgwmon.ledger.chunks import DAY, HOUR
 from sgwmon.ledger.ledger import RunningSums
 from sgwmon.results.span import Span, unnotched_note
-from sgwmon.results.status import Labelled
+from sgwmon.results.status import DaySensitivity, Labelled
+from sgwmon.results.verdict import Verdict, verdict
 
 _SUMS, _LIVE, _RATIOS = slice(3), 3, slice(4, None)  # the columns of a step
 
@@ -26,6 +28,12 @@ class SpanEstimate(Labelled):
     unnotched_seconds: float
     """Live time in the span that is left out because the notches cannot be applied to it. `note` then says why."""
     note: str | None
+    verdict: Verdict | None
+    """On this result alone; None if it has no live time."""
+    checks: dict[str, list[Check]]
+    """For each baseline: the run's, and then those of the span on its own."""
+    day_sensitivity: list[DaySensitivity]
+    """The σ that a day of this span's noise would give."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +63,14 @@ class Thinned(Labelled):
     note: str | None
 
 
+def verdict_on(spans: Sequence[Span]) -> Verdict | None:
+    return verdict(spans, [], None) if any(span.running.live_seconds for span in spans) else None
+
+
 def estimate(spans: Sequence[Span]) -> SpanEstimate:
     """Over several baselines, their live times are added."""
     whole = sum((span.running for span in spans), RunningSums())
+    a_day = np.sum([span.running.sums * DAY / max(span.running.live_seconds, 1) for span in spans], axis=0)
     return SpanEstimate(
         **spans[0].snapshot.labels,
         live_seconds=float(whole.live_seconds),
@@ -65,6 +78,9 @@ def estimate(spans: Sequence[Span]) -> SpanEstimate:
         suspect=any(span.suspect for span in spans),
         unnotched_seconds=float(whole.unnotched_seconds),
         note=unnotched_note(whole.unnotched_seconds),
+        verdict=verdict_on(spans),
+        checks={span.name: span.checks for span in spans},
+        day_sensitivity=[DaySensitivity(each.statistic, each.alpha, each.sigma) for each in estimates(a_day)],
     )
 
 
@@ -86,7 +102,8 @@ def _all_steps(span: Span, grid: range, choice: tuple[int, int, int]) -> np.ndar
     if settled <= grid.start:
         return read(span.start, span.end)
     question = "history", grid, choice, span.start
-    return span.checker.settled(span.past, question, 0, settled, read) + read(settled, span.end)
+    # Every zoom is another question, and they must not push out what the status needs.
+    return span.view.trial_checker.settled(span.past, question, 0, settled, read) + read(settled, span.end)
 
 
 def thinned(spans: Sequence[Span], statistic: str, alpha: float, time_scale: int, points: int) -> Thinned:

@@ -203,5 +203,7 @@ def line_history(
         teeth=len(bins),
         strength=((power - 1) / hours).round(4).tolist(),
         error=(np.sqrt(np.maximum(2 * power - 1, 1) / len(bins)) / hours).round(4).tolist(),
-        significance=[round(chance.significance(chance.log_gamma_tail(each * len(bins), len(bins))), 1) for each in power],
+        significance=[
+            round(chance.significance(chance.log_gamma_tail(each * len(bins), len(bins))), 1) for each in power
+        ],
     )

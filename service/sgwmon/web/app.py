@@ -1,17 +1,15 @@
 """The web application."""
 
-import html
 import logging
 import sqlite3
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from ipaddress import ip_address
-from string import Template
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
+from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -20,10 +18,10 @@ from sgwmon import __version__
 from sgwmon.conditioning.grid import STRIDE
 from sgwmon.errors import SgwmonError
 from sgwmon.live.recorder import Recorder
-from sgwmon.pages import STATIC, plotly_script
+from sgwmon.pages import STATIC
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.settings.table import Settings
-from sgwmon.web import actions, cost, diagnostics, notches, operators, publishing, results, witnesses
+from sgwmon.web import actions, cost, diagnostics, notches, operators, pages, publishing, results, witnesses
 from sgwmon.web.cache import ResponseCache
 from sgwmon.web.context import Context
 from sgwmon.web.metrics import MonitorCollector
@@ -44,11 +42,6 @@ _BY_FREQUENCY = (
 )
 _POLLED = ("estimate", "history", "alerts", "exclusions", "notches", "diagnostics/layers", "diagnostics/lines")
 _AGES_HOLD = 0.5  # seconds for which the status may repeat its data ages, of which the page shows whole seconds
-_PAGE_HEADERS = {
-    # Plotly sets inline styles and draws heat maps as data URLs.
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:",
-    "Cache-Control": "no-cache",
-}
 
 logger = logging.getLogger(__name__)
 
@@ -82,11 +75,13 @@ def _cached(context: Context) -> dict[str, Callable[[Snapshot], object] | None]:
     def of_spectra(snapshot: Snapshot) -> object:
         return [(tail.gps or 0) // STRIDE for tail in snapshot.tail.detectors.values()]
 
-    plain = dict.fromkeys([*(f"/api/v1/{name}" for name in _POLLED), *_BY_FREQUENCY])
+    plain = dict.fromkeys([*(f"/api/v1/{name}" for name in _POLLED), *_BY_FREQUENCY, *diagnostics.AGAINST_TIME])
     return plain | {"/api/v1/status": of_status, "/api/v1/diagnostics/spectra": of_spectra}
 
 
-def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = False) -> FastAPI:
+def create_app(
+    recorder: Recorder, settings: Settings, token_on_page: bool = False, chapters: pages.Chapters = ()
+) -> FastAPI:
     """With `token_on_page`, whoever opens the dashboard at a loopback address may act. That is for the demo alone."""
     app = FastAPIOffline(title="sgwmon", version=__version__, redoc_url=None)
     app.state.context = context = Context(recorder, settings)
@@ -97,6 +92,7 @@ def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = Fal
     app.add_middleware(ConcurrencyLimit, paths=["/api/v1/intervals.csv"], at_once=4, what="CSV downloads")
     app.add_middleware(ConcurrencyLimit, paths=_BY_FREQUENCY, at_once=4, what="queries by frequency")
     app.add_middleware(ConcurrencyLimit, paths=publishing.PATHS, at_once=2, what="exports, fits and reports")
+    app.add_middleware(ConcurrencyLimit, paths=diagnostics.AGAINST_TIME, at_once=2, what="spectrograms")
     app.add_middleware(ResponseCache, ready=context.ready, paths=_cached(context))
     app.add_middleware(BodyLimit)
     if settings.root_path:
@@ -105,6 +101,7 @@ def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = Fal
     for kind in (SgwmonError, sqlite3.Error):
         app.add_exception_handler(kind, _unavailable)
     for router in (
+        pages.router,
         results.router,
         diagnostics.router,
         publishing.router,
@@ -119,7 +116,6 @@ def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = Fal
     registry = CollectorRegistry()
     registry.register(MonitorCollector(context))
     ProcessCollector(registry=registry)
-    page = Template((STATIC / "dashboard.html").read_text(encoding="utf-8"))
 
     @app.get("/metrics", tags=["service"], response_class=Response, responses={200: {"content": {"text/plain": {}}}})
     def metrics() -> Response:
@@ -145,11 +141,7 @@ def create_app(recorder: Recorder, settings: Settings, token_on_page: bool = Fal
     async def dashboard(request: Request) -> Response:
         # The name is tested too, since another site's page can point its own name at this machine.
         token = settings.token if token_on_page and is_loopback(request.url.hostname or "") else None
-        return HTMLResponse(page.substitute(token=html.escape(token or "")), headers=_PAGE_HEADERS)
-
-    @app.get("/plotly.min.js", include_in_schema=False)
-    async def plotly() -> Response:
-        return FileResponse(plotly_script(), headers={"Cache-Control": "max-age=86400"})
+        return pages.dashboard(token, chapters)
 
     app.mount("/static", StaticFiles(directory=STATIC))
     return app

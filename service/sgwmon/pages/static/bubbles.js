@@ -20,7 +20,7 @@ function closeBubbles(except) {
 }
 
 for (const place of document.querySelectorAll("[data-about]")) {
-  const title = place.dataset.about.split(" ").map((name) => CAPTIONS[name]).join(" ");
+  const title = CAPTIONS[place.dataset.about].join(" ");
   const button = element("button", { className: "about", type: "button", title, ariaLabel: "What is this?" });
   button.onclick = () => {
     byId("about").textContent = title;

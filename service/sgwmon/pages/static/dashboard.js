@@ -134,9 +134,9 @@ async function loadSpan({ baseline, dates }, answers) {
   [known.inSpan] = await answers(get("estimate", { baseline, ...dates }));
 }
 
-async function loadLists({ dates }, answers) {
+async function loadLists({ dates, run }, answers) {
   const [{ alerts }, { exclusions }, notches, { actions }, { runs }] = await answers(
-    get("alerts", dates), get("exclusions"), get("notches"), get("actions"), get("runs", { run: null }));
+    get("alerts", dates), get("exclusions"), get("notches"), get("actions", { run: run ?? present.run }), get("runs", { run: null }));
   Object.assign(known, { alerts, actions, notches: notches.notches, exclusions: exclusions.filter((each) => each.undone_gps === null) });
   offer("run", runs.toReversed().map(({ run }, at) => (at ? [String(run), String(run)] : ["", `${run}, the present`])));
   showExclusions(known.exclusions);

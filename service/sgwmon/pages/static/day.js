@@ -24,7 +24,7 @@ function dutyTable(detectors) {
 function runSection(day) {
   const { run, baselines, alerts, actions, exclusions, segments } = day;
   const { level, words, detail } = resultVerdict(day.verdict);
-  const query = new URLSearchParams({ run, start: day.first_minute, end: day.first_minute + end - start, statistic });
+  const query = new URLSearchParams({ run, start: start - (start % 60), end: end - (end % 60), statistic });
   const marks = (name) => ({ start, end, actions, ...marksOf(name, alerts, exclusions) });
   const live = baselines.filter((each) => each.estimate);
   section(`Run ${run}`,
@@ -34,7 +34,7 @@ function runSection(day) {
     ...(live.length ? warnings(day) : []),
     element("div", { className: "pair" }, resultTable(baselines), dutyTable(day.detectors)));
   figureGrid([
-    segments.length && { title: "Segments", about: "segments", wide: true, flat: true, plot: (at) => plotSegments(at, segments, { start, end }) },
+    segments.length && { title: "Segments", about: "segments", shape: "wide flat", plot: (at) => plotSegments(at, segments, { start, end }) },
     ...baselines.map((each) => each.spectrogram.start.length && spectrogramFigure(each, marks(each.name))),
   ]);
   const heading = (text) => element("h3", {}, text);

@@ -2,6 +2,7 @@
 "use strict";
 
 const SUPERSCRIPTS = { "-": "⁻", ...[..."⁰¹²³⁴⁵⁶⁷⁸⁹"] };
+const LATEST_GPS = 2 ** 32;
 const GPS_EPOCH_MS = Date.UTC(1980, 0, 6);
 // GPS times of the leap seconds since 1999. There were 13 before.
 const LEAPS = [820108814, 914803215, 1025136016, 1119744017, 1167264018];
@@ -34,7 +35,6 @@ function utc(gps) {
   return new Date(GPS_EPOCH_MS + (gps - leaps) * 1000).toISOString().slice(0, 19).replace("T", " ");
 }
 
-const isoTime = (gps) => `${utc(gps).replace(" ", "T")}Z`;
 const utcMinute = (gps) => utc(gps + 30).slice(0, 16);
 const dayName = (gps) => utc(gps).slice(0, 10).replaceAll("-", "");
 
@@ -73,6 +73,11 @@ function alertState({ state, severity, accepted }) {
 function alertTimes({ onset_gps: onset, since_gps: since, until_gps: until }) {
   const fired = until === null ? `since ${utcMinute(since)}` : `${utcMinute(since)} to ${utcMinute(until)}`;
   return `${fired} UTC${onset === null ? "" : `; began ${utcMinute(onset)}`}.`;
+}
+
+function spanWords({ start, end }) {
+  const hasEnd = end && end < LATEST_GPS;
+  return start || hasEnd ? `${start ? utcMinute(start) : "the start"} to ${hasEnd ? utcMinute(end) : "the end"} UTC` : "all time";
 }
 
 const actionWords = ({ who, what, reason }) => `${who}: ${what}${reason ? ` (${reason})` : ""}`;

@@ -63,8 +63,6 @@ async function act(button, { requests, done = "Done.", question, cost, needsReas
   });
 }
 
-const spanWords = ({ start, end }) => `${start ? utcMinute(start) : "the start"} to ${end && end < LATEST_GPS ? utcMinute(end) : "the end"} UTC`;
-
 function showExclusions(exclusions) {
   showEntries("exclusions", exclusions.map((span) => ({
     key: String(span.id),

@@ -1,12 +1,66 @@
-// The report's tables, each on a card.
+// What the report and the day's page are made of: sections, figures, and tables on cards.
 "use strict";
 
+const contents = JSON.parse(document.getElementById("contents").textContent);
+const ON_PAPER = { width: 325, height: 215, "font.size": 10 }; // pixels: two figures across A4 or Letter
 const SPANS = { total: "whole run", day: "last day", hour: "last hour", span: "this span" };
 
 const card = (title, ...children) => element("section", { className: "card" }, element("h3", {}, title), ...children);
 const paragraph = (text, className = "") => element("p", { className }, text);
 const moment = (gps) => `GPS ${gps} (${utc(gps)} UTC)`;
 const spanText = ({ start, end }) => (start === null ? "no live time" : `${moment(start)} to ${moment(end)}`);
+
+function section(title, ...children) {
+  document.body.append(element("h2", { className: "section" }, title), ...children);
+}
+
+// A figure has a `title`, the caption that it is `about`, perhaps what was `found` and a `shape` (its classes), and a
+// `plot`, which is drawn once its place has a size.
+function figureGrid(figures) {
+  const shown = figures.filter(Boolean);
+  const targets = shown.map(() => element("div", { className: "plot" }));
+  const cards = shown.map(({ title, about, found, shape = "" }, at) => Object.assign(
+    card(title, targets[at], paragraph(CAPTIONS[about][0], "caption"), ...(found ? [paragraph(found, "found")] : [])),
+    { className: `card ${shape}` }));
+  document.body.append(element("div", { className: "plots" }, ...cards));
+  shown.forEach(({ plot }, at) => plot(targets[at]));
+}
+
+const marksOf = (baseline, alerts, exclusions) => ({
+  alerts: alerts.filter((each) => each.baseline === baseline),
+  exclusions: exclusions.filter((each) => [null, baseline].includes(each.baseline)),
+});
+
+const spectrogramFigure = ({ spectrogram }, marks) => ({
+  title: `Shared noise before cuts, ${spectrogram.baseline}`,
+  about: "spectrogram",
+  shape: "wide",
+  plot: (at) => plotSpectrogram(at, spectrogram, marks),
+});
+
+// What a reader must know before any number.
+function badges({ suspect, excess, simulated, time_shift: shift }) {
+  return [
+    [suspect, "SUSPECT: do not quote this Ω.", "suspect"],
+    [excess?.length, "EXCESS: this Ω is far above any background.", "suspect"],
+    [simulated, "SIMULATED strain.", ""],
+    [shift, `TIME-SHIFTED by ${shift} s: a null test, not a measurement.`, ""],
+  ].filter(([isTrue]) => isTrue).map(([, text, kind]) => element("span", { className: `badge ${kind}` }, text));
+}
+
+function warnings({ doubts, excess, notes }) {
+  const grave = [...doubts, ...excess];
+  return [
+    ...(grave.length ? [element("div", { className: "card doubts" }, ...grave.map((text) => paragraph(text)))] : []),
+    ...notes.filter((text) => !grave.includes(text)).map((text) => paragraph(text, "dim")),
+  ];
+}
+
+function alertList(alerts) {
+  const item = (alert) => element("li", { className: `${alert.state} ${alert.severity}` },
+    element("strong", {}, `${alertState(alert)} ${alertName(alert)}`), element("span", { className: "dim" }, ` ${alertTimes(alert)} `), alert.summary);
+  return element("div", { className: "card" }, alerts.length ? element("ul", { className: "list" }, ...alerts.map(item)) : "None.");
+}
 
 function table(header, rows, className = "") {
   const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
@@ -52,15 +106,22 @@ function checkTable(checks) {
   return card("Checks", table(["Check", ...spans.map((span) => SPANS[span]), "Finding"], rows, "words"));
 }
 
-function proposalTable({ proposed_notches: notches, proposed_estimates: estimates }, statistic) {
-  const repaired = estimates.find((each) => each.statistic === statistic && each.alpha === 0);
+function proposalTables(status, statistic) {
+  const notches = status.proposed_notches;
   const rows = distinct(notches.map((notch) => notch.reason)).map((reason) => {
     const own = notches.filter((notch) => notch.reason === reason);
     const causes = own[0].causes.map((cause) => cause.channel).join(", ");
-    return [reason, String(own.length), `${own[0].f_low.toFixed(3)} to ${own.at(-1).f_high.toFixed(3)}`, causes || "none named"];
+    return [reason, String(own.length), `${own[0].f_low.toFixed(3)} to ${own.at(-1).f_high.toFixed(3)}`, spanWords(own[0]), causes || "none named"];
   });
-  const outcome = repaired ? `With them the whole run would give Ω = ${withError(repaired.omega, repaired.sigma)} (${statistic}, α = 0).` : "";
-  return rows.length ? [card("Proposed notches, not applied", table(["Reason", "Notches", "Hz", "Causes"], rows, "words"), paragraph(outcome))] : [];
+  const spans = (status.proposed_exclusions ?? []).map((each) => [spanWords(each), each.reason]);
+  return [
+    ["notches", ["Reason", "Notches", "Hz", "Dates", "Causes"], rows, status.proposed_estimates],
+    ["exclusions", ["Span", "Reason"], spans, status.estimates_less_proposed_exclusions],
+  ].filter(([, , own]) => own.length).map(([what, header, own, estimates]) => {
+    const repaired = estimates.find((each) => each.statistic === statistic && each.alpha === 0);
+    const outcome = repaired ? `With them the whole run would give Ω = ${withError(repaired.omega, repaired.sigma)} (${statistic}, α = 0).` : "";
+    return card(`Proposed ${what}, not applied`, table(header, own, "words"), paragraph(outcome));
+  });
 }
 
 function budgetTable({ estimates: budget, coverage, note }, estimates, statistic) {
@@ -100,7 +161,20 @@ function recordTables(provenance) {
   ];
   return [
     card("Record", table([], rows, "words")),
-    ...listing("Listed notches", ["From (Hz)", "To (Hz)", "Reason"], notches.map((each) => [each.f_low, each.f_high, each.reason].map(String))),
+    ...listing("Listed notches", ["From (Hz)", "To (Hz)", "Dates", "Reason"], notches.map((each) => [each.f_low, each.f_high, spanWords(each), each.reason].map(String))),
     ...listing("Exclusions", ["Span", "Baseline", "Reason"], exclusions.map((each) => [spanText(each), each.baseline ?? "all", each.reason])),
   ];
 }
+
+// A plot keeps the size that it was drawn at, and paper cannot unfold a table.
+addEventListener("beforeprint", () => {
+  for (const details of document.querySelectorAll("details")) details.open = true;
+  for (const plot of document.querySelectorAll(".plot")) {
+    const [wide, flat] = [".wide", ".flat"].map((kind) => plot.closest(kind));
+    plot.fontOnScreen = plot.layout.font.size;
+    Plotly.relayout(plot, { ...ON_PAPER, ...(wide && { width: 2 * ON_PAPER.width + 25, height: flat ? 140 : 290 }) });
+  }
+});
+addEventListener("afterprint", () => {
+  for (const plot of document.querySelectorAll(".plot")) Plotly.relayout(plot, { width: null, height: null, autosize: true, "font.size": plot.fontOnScreen });
+});

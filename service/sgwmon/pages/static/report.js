@@ -1,42 +1,28 @@
 // Lays out the report from the documents that are embedded in it.
 "use strict";
 
-const contents = JSON.parse(document.getElementById("contents").textContent);
 const { provenance, statistic } = contents;
 
-function section(title, ...children) {
-  document.body.append(element("h2", { className: "section" }, title), ...children);
-}
-
-// A figure has a `title`, what is `good`, perhaps what was `found`, and a `plot`, which is drawn once its place has a size.
-function figureGrid(figures) {
-  const shown = figures.filter(Boolean);
-  const targets = shown.map(() => element("div", { className: "plot" }));
-  const cards = shown.map(({ title, good, found }, at) =>
-    card(title, targets[at], paragraph(`Good: ${good}`, "good"), ...(found ? [paragraph(found, "found")] : [])));
-  document.body.append(element("div", { className: "plots" }, ...cards));
-  shown.forEach(({ plot }, at) => plot(targets[at]));
-}
-
-const runningFigures = ({ history }) => [{
+const runningFigures = ({ history }, marks) => [{
   title: `Running Ω (${statistic}, α = 0)`,
-  good: "it settles inside a band that narrows, with no step at any one time.",
+  about: "running",
   found: history.note,
-  plot: (at) => plotRunningOmega(at, history),
+  plot: (at) => plotRunningOmega(at, history, marks),
 }, {
   title: "Running σ",
-  good: "it falls as 1/√time. A sudden drop means that one stretch has taken over the weight.",
+  about: "runningSigma",
   plot: (at) => plotRunningSigma(at, history),
 }];
 
 const fitFigures = ({ fit, sensitivity }) => (fit ? [{
   title: "Posterior of Ω and α",
-  good: "noise leaves the regions open towards small Ω, where α is its prior. A background closes them.",
+  about: "posterior",
   found: minus(`90% of it has α from ${fit.posterior.alpha_90.low.toFixed(2)} to ${fit.posterior.alpha_90.high.toFixed(2)}.`),
   plot: (at) => plotPosterior(at, fit.posterior),
 }, {
   title: "Power-law integrated sensitivity",
-  good: `a smooth bowl. A power law that touches it has an SNR of ${sensitivity.snr}; with no signal, the limits pass near it.`,
+  about: "integrated",
+  found: `A power law that touches it has an SNR of ${sensitivity.snr}.`,
   plot: (at) => plotSensitivity(at, sensitivity, fit),
 }] : []);
 
@@ -45,37 +31,38 @@ function spectrumFigures(baseline, marks) {
   const scatter = (snr) => `The scatter is ${snr.scatter.toFixed(2)}, and the largest bin is ${snr.largest.toFixed(1)}σ.`;
   return [{
     title: `Ω(f) (${statistic})`,
-    good: "the points follow one power law, or zero, within their errors.",
+    about: "omegaSpectrum",
     found: omega.note,
     plot: (at) => plotOmegaSpectrum(at, omega, marks),
   }, magnetic?.frequency.length && {
     title: `Magnetic budget by frequency (${statistic})`,
-    good: "what the shared field adds to Ω(f) lies far inside the error of Ω(f).",
+    about: "budget",
     found: magnetic.note,
     plot: (at) => plotBudget(at, magnetic, omega),
   }, magnetic?.pairs.length && {
     title: "The magnetic field that the sites share",
-    good: "the Schumann resonances stand out, which shows that the magnetometers are quiet enough for a budget.",
+    about: "field",
     found: magnetic.pairs.map((pair, index) => `Pair ${index + 1}: ${pair.channels.join(" and ")}.`).join(" "),
     plot: (at) => plotSharedField(at, magnetic.pairs),
   }, real && {
     title: `Real SNR by frequency (${statistic})`,
-    good: "an even band with a scatter of 1, and no bin beyond the dashed lines.",
+    about: "real",
     found: scatter(real),
     plot: (at) => plotSnr(at, real, marks),
   }, imaginary && {
     title: "Imaginary SNR by frequency (rank)",
-    good: "the same, and centred on zero whatever the background: it has no imaginary part.",
+    about: "imaginary",
     found: scatter(imaginary),
     plot: (at) => plotSnr(at, imaginary, marks),
   }, cumulative && {
     title: "Cumulative sensitivity",
-    good: "it rises with no jump, so that no narrow band decides Ω, and is level only at notches and where the overlap vanishes.",
+    about: "cumulative",
     found: `99% lies below ${cumulative.map((each) => `${each.frequency_99.toFixed(0)} Hz (α = ${alphaName(each.alpha)})`).join(", ")}.`,
     plot: (at) => plotCumulative(at, cumulative),
   }, lags && {
     title: "Ω against time lag (rank, α = 0)",
-    good: `it stays mostly within ±2σ, but for a background's peak at zero. A peak to the right means that ${status.name.slice(2)} is late.`,
+    about: "lags",
+    found: `A peak to the right would mean that ${status.name.slice(2)} is late.`,
     plot: (at) => plotLagCurve(at, lags),
   }];
 }
@@ -83,17 +70,17 @@ function spectrumFigures(baseline, marks) {
 function distributionFigures({ deviates, coherence, coherence_counts: counts, history }, marks) {
   return [deviates && {
     title: `The minutes' deviates (${statistic}, α = 0)`,
-    good: "the bars follow the Gaussian, with a scatter of 1 and a p-value above 0.01.",
+    about: "deviates",
     found: `Over ${deviates.minutes} minutes the scatter is ${deviates.scatter.toFixed(2)}, and the Kolmogorov–Smirnov p-value is ${deviates.p_value.toFixed(3)}. ${history.note ?? ""}`,
     plot: (at) => plotDeviates(at, deviates.histogram),
   }, {
     title: "Coherence, before any notch",
-    good: "no peak stands over 15 times the mean, unless it is notched.",
+    about: "coherence",
     found: coherence.note,
     plot: (at) => plotCoherence(at, coherence, marks),
   }, counts && {
     title: "Distribution of the coherence",
-    good: "the bars follow the curve, with none far out in the tail. The last bar holds all that lies beyond it.",
+    about: "coherenceCounts",
     found: `The curve is for ${counts.averages.toFixed(counts.averages < 100 ? 1 : 0)} averages, taken from the median.`,
     plot: (at) => plotCoherenceCounts(at, counts),
   }];
@@ -104,27 +91,27 @@ function noiseFigures({ status, history, layers, lines }) {
   const spectra = contents.spectra.filter((each) => status.name.includes(each.name));
   return [{
     title: "Raw variance ratio at 8 s",
-    good: "near 1, or steady. A band that brightens has a growing line at both sites.",
+    about: "map",
     plot: (at) => plotRatioMap(at, history),
   }, {
     title: "Variance ratio, 32–64 Hz (whole run)",
-    good: "the cleaned view stays at 1 on every time scale, whatever the raw one does.",
+    about: "scales",
     plot: (at) => plotRatioScales(at, status.variance_ratios, 32, "total"),
   }, {
     title: "Autocorrelation, 32–64 Hz (whole run)",
-    good: "the cleaned view is zero at every lag.",
+    about: "acf",
     plot: (at) => plotAutocorrelation(at, layers.find((layer) => layer.f_low === 32)),
   }, {
     title: `Sign correlation, ${bandName(heaviest)} Hz (whole run)`,
-    good: "the points follow the curve within their errors.",
+    about: "lagged",
     plot: (at) => plotLagged(at, heaviest, status.estimates[0]?.omega ?? 0),
   }, {
     title: "The run's last spectra and shared lines",
-    good: "the detectors' usual noise, with few lines that both have.",
+    about: "spectra",
     plot: (at) => plotSpectra(at, spectra, lines.shared),
   }, {
     title: "The run's last robust amplitude A(f)",
-    good: "close to the spectra. Far below them, it says that glitches hold much of the power.",
+    about: "robust",
     plot: (at) => plotSpectra(at, spectra, [], "robust_amplitude"),
   }];
 }
@@ -138,39 +125,27 @@ function baselineSection(baseline) {
   const { status, share, spectrum_share: inSpectrum } = baseline;
   if (!baseline.estimates.length) return section(`${status.name}: no live time`);
   const marks = { listed: provenance.settings.notches, proposed: status.proposed_notches };
+  const inTime = marksOf(status.name, contents.alerts, provenance.settings.exclusions);
   const fitted = baseline.fit ? `The fit and the plots by frequency hold ${inSpectrum.live_seconds} s of it.` : "There is no fit.";
   section(`${status.name}: ${duration(share.live_seconds)} live${share.suspect ? ", SUSPECT" : ""}`,
     paragraph(`${spanText(share)}. ${inSpectrum.live_seconds < share.live_seconds ? `${fitted} ${inSpectrum.notes[0]}` : ""}`, "dim"),
-    resultTables(baseline, share.suspect), checkTable(share.checks), ...proposalTable(status, statistic));
+    resultTables(baseline, share.suspect), checkTable(share.checks), ...proposalTables(status, statistic));
   figureGrid([
-    ...runningFigures(baseline), ...spectrumFigures(baseline, marks), ...distributionFigures(baseline, marks), ...fitFigures(baseline),
+    baseline.spectrogram.start.length && spectrogramFigure(baseline, inTime), ...runningFigures(baseline, inTime),
+    ...spectrumFigures(baseline, marks), ...distributionFigures(baseline, marks), ...fitFigures(baseline),
   ]);
   section(`${status.name}: the detectors' noise`);
   figureGrid(noiseFigures(baseline));
   document.body.append(element("div", { className: "pair" }, layerTable(baseline.layers), lineTable(baseline.lines.lines)));
 }
 
-// What a reader must know before any number.
-function heading() {
-  const badge = (text, kind = "") => element("span", { className: `badge ${kind}` }, text);
-  document.querySelector("header").append(...[
-    provenance.suspect && badge("SUSPECT: do not quote this Ω.", "suspect"),
-    provenance.simulated && badge("SIMULATED strain."),
-    provenance.time_shift && badge(`TIME-SHIFTED by ${provenance.time_shift} s: a null test, not a measurement.`),
-    element("span", { className: "dim" }, `Run ${provenance.run}, ${spanText(provenance)}`),
-  ].filter(Boolean));
-  if (provenance.doubts.length) {
-    document.body.append(element("div", { className: "card doubts" }, ...provenance.doubts.map((text) => paragraph(text))));
-  }
-  document.body.append(...provenance.notes.map((text) => paragraph(text, "dim")));
-}
-
-heading();
+const said = { ...provenance, excess: contents.excess };
+document.querySelector("header").append(...badges(said), element("span", { className: "dim" }, `Run ${provenance.run}, ${spanText(provenance)}`));
+document.body.append(...warnings(said));
 if (contents.combined?.estimates.length) {
   section("All baselines combined", resultTables(contents.combined, provenance.suspect));
   figureGrid([...runningFigures(contents.combined), ...fitFigures(contents.combined)]);
 }
 contents.baselines.forEach(baselineSection);
-section("Alerts", element("div", { className: "card" },
-  contents.alerts.length ? element("ul", { className: "list" }, ...contents.alerts.map(alertItem)) : "None."));
+section("Alerts", alertList(contents.alerts));
 section("How this was made", ...recordTables(provenance), ...witnessListing(contents.witnesses));

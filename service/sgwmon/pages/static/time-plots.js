@@ -34,7 +34,7 @@ function timeMarks({ alerts = [], actions = [], exclusions = [], proposed = [] }
     boxes("proposed", styled("caution"), proposed, 0, 0.03),
     boxes("alert", ALARM, alerts.map((each) => ({ start: each.since_gps, end: each.until_gps ?? last })), 0.97, 1),
     pins("onset", "triangle-down", ALARM, 0.96, alerts.map((each) => [each.onset_gps, `The noise of ${alertName(each)} began.`])),
-    pins("action", "diamond", TEXT, 0.02, actions.map((each) => [each.gps, actionWords(each)])),
+    pins("action", "diamond", TEXT, 0.02, actions.map((each) => [each.strain_gps ?? each.gps, actionWords(each)])),
   ].filter((trace) => trace.x.length).map((trace) => ({ ...trace, yaxis: "y2", showlegend: true }));
 }
 

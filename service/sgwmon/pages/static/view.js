@@ -2,7 +2,6 @@
 "use strict";
 
 const [MINUTE, SLOT, HOUR, DAY] = [60, 600, 3600, 86400]; // seconds: the pieces in which sums are kept
-const LATEST_GPS = 2 ** 32;
 const NO_DATES = { start: null, end: null, f_low: null, f_high: null };
 const selects = Object.fromEntries([...document.querySelectorAll("select.choice")].map((each) => [each.name, each]));
 const fields = Object.fromEntries([...document.querySelectorAll("input.choice")].map((each) => [each.name, each]));
