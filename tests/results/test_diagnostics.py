@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.harness import run_blocks, simulate
-from sgwmon.results import diagnostics, frequency
+from sgwmon.results import diagnostics, frequency, spectrogram
 from sgwmon.simulation.noise import noise_spectrum
 from sgwmon.simulation.scenario import InjectedLine, Scenario
 from tests.support import blocks, within
@@ -65,3 +65,12 @@ def test_coherence_and_the_line_search_name_the_shared_line(snapshot):
     assert described == [("H1", 41.3, True), ("L1", 41.3, True), ("L1", 150.6, False)]
     power = 0.03 / 0.97 * 128 * noise_spectrum("L1", np.array(150.6))
     assert found.lines[-1].power / power == pytest.approx(1, abs=0.15)
+
+
+def test_the_spectrogram_shows_a_shared_line_that_is_kept_out_of_omega_and_not_one_sites_own(snapshot):
+    span = snapshot.span("H1L1")
+    found = spectrogram.spectrogram(span, 20, 448, 1, 80)
+    (sigmas,), (shared, lone) = found.significance, np.searchsorted(found.edges, [41.3, 150.6]) - 1
+    assert (sigmas[shared] > 5, sigmas[lone] < 4) == (True, True)
+    assert spectrogram.line_history(span, 41.3, None, 20, 448, 1).significance[0] > 5
+    assert spectrogram.line_history(span, 150.6, None, 20, 448, 1).significance[0] < 3

@@ -93,6 +93,7 @@ def create_app(
     app.add_middleware(ConcurrencyLimit, paths=_BY_FREQUENCY, at_once=4, what="queries by frequency")
     app.add_middleware(ConcurrencyLimit, paths=publishing.PATHS, at_once=2, what="exports, fits and reports")
     app.add_middleware(ConcurrencyLimit, paths=diagnostics.AGAINST_TIME, at_once=2, what="spectrograms")
+    app.add_middleware(ConcurrencyLimit, paths=["/day/"], at_once=2, what="pages of a day")
     app.add_middleware(ResponseCache, ready=context.ready, paths=_cached(context))
     app.add_middleware(BodyLimit)
     if settings.root_path:

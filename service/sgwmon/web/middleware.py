@@ -31,11 +31,13 @@ class ConcurrencyLimit:
     """Slow routes wait here, where waiting takes none of the threads that the status and the metrics need."""
 
     def __init__(self, app: ASGIApp, paths: Collection[str], at_once: int, what: str) -> None:
+        """One of `paths` that ends in a slash stands for all below it."""
         self._app, self._paths, self._what = app, paths, what
+        self._folders = tuple(path for path in paths if path.endswith("/"))
         self._turns = asyncio.Semaphore(at_once)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("path") not in self._paths:
+        if (path := scope.get("path", "")) not in self._paths and not path.startswith(self._folders):
             await self._app(scope, receive, send)
             return
         try:

@@ -12,6 +12,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
+from sgwmon.core import names
 from sgwmon.pages import STATIC, plotly_script
 from sgwmon.publishing.day import Day, render_day
 from sgwmon.web.context import Context, ContextOf, bad_parameter
@@ -57,7 +58,7 @@ def _runs_of(context: Context, day: Day) -> list[int]:
             return any(span.extent() for span in present.spans(None, start, end))
         return any(database.extent(run, name, start, end) for name in baselines)
 
-    runs = {run.id: run.settings.analysis.baselines for run in reversed(database.runs())}
+    runs = {run.id: names.baselines(run.settings.analysis.detectors) for run in reversed(database.runs())}
     found = [run for run, baselines in runs.items() if holds(run, baselines, *day.minutes)]
     begun = (run for run, baselines in runs.items() if holds(run, baselines, 0, day.end))
     return found or [next(begun, present.run)]
