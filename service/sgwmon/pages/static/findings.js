@@ -29,34 +29,28 @@ function proposedNotchesEntry(baseline, pick) {
     aside: `for ${baseline.name}:`,
     text: `${what}${traced}${notchDates(notches)}.${outcomeWords(pick(baseline.estimates), pick(baseline.proposed_estimates))}`,
     link: linkTo({ baseline: baseline.name, line: Number(teeth[0].toFixed(4)), spacing }),
-    action: { label: "Accept notches", requests: [["POST", "notches", body]], done: "Done: the notches are in force. Operator can take them back." },
+    action: { label: "Accept notches", request: ["POST", "notches", body], done: "Done: the notches are in force. Operator can take them back." },
   };
 }
 
-function proposedExclusionsEntry(baseline, pick) {
-  const spans = baseline.proposed_exclusions;
-  const reasons = firstOf(distinct(spans.map((span) => span.reason.replace(/\.$/, ""))), 2);
+function proposedExclusionEntry(baseline, span, pick) {
   return {
-    key: `${baseline.name} exclusions`,
-    head: `${counted(spans.length, "exclusion")} proposed`,
-    aside: `for ${baseline.name}:`,
-    text: `${firstOf(spans.map(spanWords), 2)}: ${reasons}.${outcomeWords(pick(baseline.estimates), pick(baseline.estimates_less_proposed_exclusions))}`,
-    link: linkAround({ start: spans[0].start, end: spans.at(-1).end }, { baseline: baseline.name }),
-    action: {
-      label: spans.length > 1 ? "Accept exclusions" : "Accept exclusion",
-      requests: spans.map((span) => ["POST", "exclusions", span]),
-      done: "Done: that time is excluded. Operator can undo it.",
-    },
+    key: `${baseline.name} ${span.start}`,
+    head: "Exclusion proposed",
+    aside: `for ${baseline.name}, ${spanWords(span)}:`,
+    text: `${span.reason.replace(/\.$/, "")}.${outcomeWords(pick(baseline.estimates), pick(span.estimates))}`,
+    link: linkAround(span, { baseline: baseline.name }),
+    action: { label: "Accept exclusion", request: ["POST", "exclusions", span], done: "Done: that time is excluded. Operator can undo it." },
   };
 }
 
 function alertEntry(alert) {
   const path = `alerts/${encodeURIComponent(alert.id)}/accept`;
   const accept = {
-    label: "Accept this level", requests: [["POST", path]], needsReason: true, done: "Done: this level is now the normal one.",
+    label: "Accept this level", request: ["POST", path], needsReason: true, done: "Done: this level is now the normal one.",
     question: "This ends the alert and makes its level the normal one. It takes no noise out of Ω.",
   };
-  const undo = { label: "Undo", requests: [["DELETE", path]], done: "Done: the earlier level is the normal one again." };
+  const undo = { label: "Undo", request: ["DELETE", path], done: "Done: the earlier level is the normal one again." };
   const times = { start: alert.onset_gps ?? alert.since_gps, end: alert.until_gps };
   return {
     key: alert.id,
@@ -113,7 +107,7 @@ function showFindings(status, alerts, inSpan, pick) {
   const failures = [...detectorEntries(status.detectors), ...baselines.flatMap(failureEntries)];
   byId("checks").replaceChildren(checksTable(baselines));
   showEntries("proposals", baselines.flatMap((baseline) => [
-    ...(baseline.proposed_exclusions?.length ? [proposedExclusionsEntry(baseline, pick)] : []),
+    ...(baseline.proposed_exclusions ?? []).map((span) => proposedExclusionEntry(baseline, span, pick)),
     ...(baseline.proposed_notches.length ? [proposedNotchesEntry(baseline, pick)] : []),
   ]));
   showEntries("alerts", [...firing, ...resolved.slice(0, shown)].map(alertEntry), "No alert fires.");

@@ -25,9 +25,9 @@ function say(box, text, { goOn, needsReason = false, needsToken = false } = {}) 
   if (goOn) (needsToken ? byId("token") : needsReason ? form.reason : form.lastElementChild).focus({ preventScroll: true });
 }
 
-// An action has `requests`, each a method, a path and perhaps a body, and what to say once it is `done`. It may ask a
+// An action has a `request`, which is a method, a path and perhaps a body, and what to say once it is `done`. It may ask a
 // `question` first, or one that the service words from the query `cost`. With `needsReason` it asks for that too.
-async function act(button, { requests, done = "Done.", question, cost, needsReason }) {
+async function act(button, { request: [method, path, given], done, question, cost, needsReason }) {
   const [box, run] = [button.getBoundingClientRect(), currentView().run ?? present.run];
 
   async function whileDisabled(work) {
@@ -41,16 +41,11 @@ async function act(button, { requests, done = "Done.", question, cost, needsReas
     const headers = { Authorization: `Bearer ${byId("token").value.trim()}`, "Content-Type": "application/json" };
     const again = { goOn: () => whileDisabled(() => send(reason)), needsToken: true };
     if (!byId("token").value.trim()) return say(box, "Enter the token first.", again);
-    for (const [at, [method, path, given]] of requests.entries()) {
-      const body = needsReason ? { ...given, reason } : given;
-      const response = await fetch(route(path, { run }), { method, headers, body: body && JSON.stringify(body) })
-        .catch((error) => Promise.reject(new Error(`No answer, so look whether it was done: ${error.message}`)));
-      if (response.ok) continue;
-      const cause = `Refused${at ? `, after ${at} of ${requests.length} were done` : ""}: ${causeOf(await response.json())}`;
-      await refreshAll();
-      return say(box, `✕ ${cause}`, response.status === 401 ? again : {});
-    }
+    const body = needsReason ? { ...given, reason } : given;
+    const response = await fetch(route(path, { run }), { method, headers, body: body && JSON.stringify(body) })
+      .catch((error) => Promise.reject(new Error(`No answer, so look whether it was done: ${error.message}`)));
     await refreshAll();
+    if (!response.ok) return say(box, `✕ Refused: ${causeOf(await response.json())}`, response.status === 401 ? again : {});
     say(box, `✓ ${done}`);
     doneTimer = setTimeout(() => closeBubbles(byId("about")), DONE_SHOWN_MS);
   }
@@ -69,7 +64,7 @@ function showExclusions(exclusions) {
     aside: `${spanWords(span)}, ${span.baseline ?? "every baseline"}:`,
     text: span.reason,
     link: linkAround(span),
-    action: { label: "Undo", requests: [["DELETE", `exclusions/${span.id}`]], done: "The span counts again." },
+    action: { label: "Undo", request: ["DELETE", `exclusions/${span.id}`], done: "The span counts again." },
   })), "No span is excluded.");
 }
 
@@ -91,7 +86,7 @@ function showNotches({ notches, actions }) {
     key: String(each.number),
     aside: `${notchExtent(of(each.number))}, added ${utcMinute(each.created_gps)} UTC:`,
     text: each.reason,
-    action: { label: "Take back", requests: [["DELETE", `notches/${each.number}`]], done: "Those bands count again." },
+    action: { label: "Take back", request: ["DELETE", `notches/${each.number}`], done: "Those bands count again." },
   }))], "No notch is listed.");
 }
 
@@ -105,8 +100,8 @@ function showAway(detectors) {
     key: name,
     head: name,
     text: away ? "is away, so its silence pages nobody." : "is expected to send.",
-    action: away ? { label: "Mark as back", requests: [["DELETE", `detectors/${name}/away`]], done: `${name} is expected again.` } : {
-      label: "Mark as away", requests: [["POST", `detectors/${name}/away`]], needsReason: true, done: `${name} is marked as away.`,
+    action: away ? { label: "Mark as back", request: ["DELETE", `detectors/${name}/away`], done: `${name} is expected again.` } : {
+      label: "Mark as away", request: ["POST", `detectors/${name}/away`], needsReason: true, done: `${name} is marked as away.`,
       question: `Nobody will be paged while ${name} is silent.`,
     },
   })));
@@ -114,15 +109,15 @@ function showAway(detectors) {
 
 const FORMS = {
   exclude: ({ start, end, reason }) => ({
-    requests: [["POST", "exclusions", { start, end, reason }]], cost: { start, end }, done: "Done: the span is excluded.",
+    request: ["POST", "exclusions", { start, end, reason }], cost: { start, end }, done: "Done: the span is excluded.",
   }),
   notch: ({ f_low, f_high, start, end, reason }) => {
     const dates = { start: start || null, end: end || null };
     const notches = [{ f_low: +f_low, f_high: +f_high, ...dates }];
-    return { requests: [["POST", "notches", { notches, reason }]], cost: { notch: `${f_low}:${f_high}`, ...dates }, done: "Done: the band is notched." };
+    return { request: ["POST", "notches", { notches, reason }], cost: { notch: `${f_low}:${f_high}`, ...dates }, done: "Done: the band is notched." };
   },
   "new-run": ({ reason, inherit }) => ({
-    requests: [["POST", "runs", { reason, inherit: Boolean(inherit) }]], done: "A new run has begun.",
+    request: ["POST", "runs", { reason, inherit: Boolean(inherit) }], done: "A new run has begun.",
     question: "This ends the run, which stays readable, and counts Ω from nothing.",
   }),
 };

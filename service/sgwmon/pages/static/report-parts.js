@@ -113,15 +113,16 @@ function proposalTables(status, statistic) {
     const causes = own[0].causes.map((cause) => cause.channel).join(", ");
     return [reason, String(own.length), `${own[0].f_low.toFixed(3)} to ${own.at(-1).f_high.toFixed(3)}`, spanWords(own[0]), causes || "none named"];
   });
-  const spans = (status.proposed_exclusions ?? []).map((each) => [spanWords(each), each.reason]);
+  const then = (estimates) => {
+    const found = estimates.find((each) => each.statistic === statistic && each.alpha === 0);
+    return found ? withError(found.omega, found.sigma) : "none";
+  };
+  const spans = (status.proposed_exclusions ?? []).map((each) => [spanWords(each), then(each.estimates), each.reason]);
   return [
-    ["notches", ["Reason", "Notches", "Hz", "Dates", "Causes"], rows, status.proposed_estimates],
-    ["exclusions", ["Span", "Reason"], spans, status.estimates_less_proposed_exclusions],
-  ].filter(([, , own]) => own.length).map(([what, header, own, estimates]) => {
-    const repaired = estimates.find((each) => each.statistic === statistic && each.alpha === 0);
-    const outcome = repaired ? `With them the whole run would give Ω = ${withError(repaired.omega, repaired.sigma)} (${statistic}, α = 0).` : "";
-    return card(`Proposed ${what}, not applied`, table(header, own, "words"), paragraph(outcome));
-  });
+    rows.length && card("Proposed notches, not applied", table(["Reason", "Notches", "Hz", "Dates", "Causes"], rows, "words"),
+      paragraph(`With them the whole run would give Ω = ${then(status.proposed_estimates)} (${statistic}, α = 0).`)),
+    spans.length && card("Proposed exclusions, not applied", table(["Span", `The run's Ω without it (${statistic}, α = 0)`, "Reason"], spans, "words")),
+  ].filter(Boolean);
 }
 
 function budgetTable({ estimates: budget, coverage, note }, estimates, statistic) {
