@@ -37,7 +37,7 @@ def spectrogram(http, **query):
 
 def test_one_bin_shows_over_months_in_few_rows_and_gaps_have_no_column(http):
     found, sigmas, edges = spectrogram(http, rows=12)
-    assert (found["step_seconds"], found["start"]) == (DAY, [GPS + day * DAY for day in DAYS])
+    assert found["start"] == [GPS + day * DAY for day in DAYS]
     assert found["end"] == [start + 3 * HOUR for start in found["start"]]
     row = np.searchsorted(edges, LINE) - 1
     assert (sigmas[:, row] > 5).tolist() == [day >= 60 for day in DAYS]
@@ -47,7 +47,7 @@ def test_one_bin_shows_over_months_in_few_rows_and_gaps_have_no_column(http):
 
 def test_a_zoom_has_hours_in_which_noise_stays_dark_and_a_broadband_hour_stands_out(http):
     found, sigmas, edges = spectrogram(http, end=GPS + 3 * DAY, rows=300)
-    assert (found["step_seconds"], len(sigmas)) == (HOUR, 9)
+    assert found["live_seconds"] == [HOUR] * 9
     assert np.all(sigmas[4, edges[1:] < 40] > 4)
     assert np.all(np.delete(sigmas, 4, axis=0) < 4.5)
     quiet = np.delete(sigmas, 4, axis=0) > 0

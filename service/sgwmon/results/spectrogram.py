@@ -55,10 +55,9 @@ class Steps(Labelled):
     """Columns with a row for each step that has sums by frequency. A step that has none is a gap."""
 
     baseline: str
-    step_seconds: int
-    """Sums are kept in ten minutes for the last hour or two, and in hours before that. A step may thus be longer."""
     start: list[int]
     end: list[int]
+    """Of its first and last minute. A step is ten minutes at least, and an hour once it is two hours old."""
     live_seconds: list[int]
 
 
@@ -155,7 +154,7 @@ def _steps(
         found += checker.kept(past, (question, step, times), work_out) if is_over else work_out()
     found = [each for each in found if each.start <= last and first < each.end]
     columns = {name: [getattr(each, name) for each in found] for name in ("start", "end", "live_seconds")}
-    return {**span.snapshot.labels, "baseline": span.name, "step_seconds": step, **columns}, found
+    return {**span.snapshot.labels, "baseline": span.name, **columns}, found
 
 
 def _in_band(f_low: float, f_high: float) -> tuple[float, float]:
