@@ -38,10 +38,10 @@ class Day:
 
 
 def _segments(snapshot: Snapshot, detector: str, day: Day) -> list[DetectorSegment]:
-    """They fill the day: the time before a run's first strain and after its newest is missing from it too."""
-    own = [each for each in snapshot.segments(day.start, day.end) if each.detector == detector]
+    """They fill the day. There is no record before its first strain, after its newest, or from an older sgwmon."""
+    own = snapshot.segments_of(detector).between(day.start, day.end)
     holes = zip([day.start, *(each.end for each in own)], [*(each.start for each in own), day.end], strict=True)
-    own += [DetectorSegment(detector, start, end, "missing") for start, end in holes if start < end]
+    own += [DetectorSegment(detector, start, end, "unrecorded") for start, end in holes if start < end]
     return sorted(own, key=lambda each: each.start)
 
 
@@ -49,7 +49,8 @@ def _duty(detector: str, segments: Sequence[DetectorSegment], day: Day) -> dict[
     seconds: dict[str, float] = {}
     for each in segments:
         seconds[each.state] = seconds.get(each.state, 0) + each.end - each.start
-    return {"name": detector, "seconds": seconds, "duty_cycle": seconds.get("observing", 0) / (day.end - day.start)}
+    duty = seconds.get("observing", 0) / (day.end - day.start) if set(seconds) != {"unrecorded"} else None
+    return {"name": detector, "seconds": seconds, "duty_cycle": duty}
 
 
 def _baseline(span: Span, statistic: str) -> dict[str, Any]:
@@ -66,7 +67,7 @@ def _baseline(span: Span, statistic: str) -> dict[str, Any]:
 def _of_run(snapshot: Snapshot, day: Day, statistic: str) -> dict[str, Any]:
     spans = snapshot.spans(None, *day.minutes)
     record = Provenance.of(snapshot, {span.name: Share.of(span) for span in spans}, {})
-    segments = {name: _segments(snapshot, name, day) for name in snapshot.analysis.detectors}
+    segments = {name: _segments(snapshot, name, day) for name in snapshot.closed_segments}
     return {
         **snapshot.labels,
         "verdict": verdict_on(spans),

@@ -16,9 +16,9 @@ function resultTable(baselines) {
 
 function dutyTable(detectors) {
   const states = Object.keys(SEGMENT_STATES);
-  const row = ({ name, duty_cycle: duty, seconds }) => [name, percent(duty, 1), ...states.map((state) => duration(seconds[state] ?? 0))];
+  const row = ({ name, duty_cycle: duty, seconds }) => [name, duty === null ? "unknown" : percent(duty, 1), ...states.map((state) => duration(seconds[state] ?? 0))];
   return card("Detectors", table(["Detector", "Duty cycle", ...states.map((state) => SEGMENT_STATES[state][0])], detectors.map(row)),
-    paragraph("The duty cycle is the share of the whole day for which a detector was observing.", "caption"));
+    paragraph("The duty cycle is the share of the whole day for which a detector was observing. There is no record of the time before its first strain in the run, or after its newest.", "caption"));
 }
 
 function runSection(day) {

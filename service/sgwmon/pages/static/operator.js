@@ -101,7 +101,7 @@ function showAway(detectors) {
     head: name,
     text: away ? "is away, so its silence pages nobody." : "is expected to send.",
     action: away ? { label: "Mark as back", request: ["DELETE", `detectors/${name}/away`], done: `${name} is expected again.` } : {
-      label: "Mark as away", request: ["POST", `detectors/${name}/away`], needsReason: true, done: `${name} is marked as away.`,
+      label: "Mark as away", request: ["POST", `detectors/${name}/away`], needsReason: true, done: `${name} is marked as away, until its strain is back.`,
       question: `Nobody will be paged while ${name} is silent.`,
     },
   })));

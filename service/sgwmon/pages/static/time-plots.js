@@ -3,9 +3,10 @@
 "use strict";
 
 const LOUDEST_SHOWN = 10; // σ; a fixed scale, so that a loud line cannot dim a faint one
+// Each has its words, its colour, and its half height, so that it does not differ in colour alone.
 const SEGMENT_STATES = {
-  observing: ["observing", "#2f9e6e"], not_observing: ["not observing", "#9aa5b4"],
-  screened: ["screened", "#e69f00"], missing: ["missing", "#c8323e"],
+  observing: ["observing", "#2f9e6e", 0.4], not_observing: ["not observing", "#7d8999", 0.15],
+  screened: ["screened", "#e69f00", 0.27], missing: ["missing", "#c8323e", 0.06], unrecorded: ["no record", "#c5ccd6", 0.01],
 };
 
 // Plotly does not wrap the text of a label.
@@ -34,7 +35,8 @@ function timeMarks({ alerts = [], actions = [], exclusions = [], proposed = [] }
     boxes("proposed", styled("caution"), proposed, 0, 0.03),
     boxes("alert", ALARM, alerts.map((each) => ({ start: each.since_gps, end: each.until_gps ?? last })), 0.97, 1),
     pins("onset", "triangle-down", ALARM, 0.96, alerts.map((each) => [each.onset_gps, `The noise of ${alertName(each)} began.`])),
-    pins("action", "diamond", TEXT, 0.02, actions.map((each) => [each.strain_gps ?? each.gps, actionWords(each)])),
+    // In a replay, the wall clock is far from the strain's.
+    pins("action", "diamond", TEXT, 0.02, actions.map((each) => [first <= each.gps && each.gps <= last ? each.gps : each.strain_gps, actionWords(each)])),
   ].filter((trace) => trace.x.length).map((trace) => ({ ...trace, yaxis: "y2", showlegend: true }));
 }
 
@@ -130,9 +132,8 @@ function plotLineHistory(target, { start, end, strength, error, significance }, 
 
 function plotSegments(target, segments, marks) {
   const detectors = distinct(segments.map((each) => each.detector));
-  const traces = Object.entries(SEGMENT_STATES).map(([state, [name, colour]], position) => {
+  const traces = Object.entries(SEGMENT_STATES).map(([state, [name, colour, half]]) => {
     const own = segments.filter((each) => each.state === state);
-    const half = [0.4, 0.12, 0.25, 0.04][position]; // they differ in height as well as in colour
     return {
       name, x: own.flatMap(({ start, end }) => [utc(start), utc(start), utc(end), utc(end), null]),
       y: own.flatMap(({ detector }) => [...[-half, half, half, -half].map((side) => detectors.indexOf(detector) + side), null]),
