@@ -22,6 +22,7 @@ from tests.released.freeze import HERE as RELEASED
 from tests.support import assert_same_estimates, browsing, client, need
 
 ASKED_FOR = (
+    "Shared noise",
     "Running Ω",
     "Running σ",
     "Ω(f)",
@@ -103,7 +104,7 @@ def test_a_suspect_run_says_so_and_marks_its_notches(combed, shown):
     cards = page.locator(".plots .card")
     titles = cards.locator("h3").all_inner_texts()
     assert [title for title in ASKED_FOR if not any(each.startswith(title) for each in titles)] == []
-    assert cards.locator(".good").count() == cards.locator(".cartesianlayer").count() == len(titles)
+    assert cards.locator(".caption").count() == cards.locator(".cartesianlayer").count() == len(titles)
     for title in ("Ω(f)", "Coherence"):
         card = cards.nth(next(at for at, each in enumerate(titles) if each.startswith(title)))
         assert {"notched", "proposed"} <= set(card.locator(".legendtext").all_text_contents())

@@ -68,9 +68,9 @@ def test_coherence_and_the_line_search_name_the_shared_line(snapshot):
 
 
 def test_the_spectrogram_shows_a_shared_line_that_is_kept_out_of_omega_and_not_one_sites_own(snapshot):
-    span = snapshot.span("H1L1")
-    found = spectrogram.spectrogram(span, 20, 448, 1, 80)
+    span, grid = snapshot.span("H1L1"), spectrogram.Grid(columns=1)
+    found = spectrogram.spectrogram(span, grid, 80)
     (sigmas,), (shared, lone) = found.significance, np.searchsorted(found.edges, [41.3, 150.6]) - 1
     assert (sigmas[shared] > 5, sigmas[lone] < 4) == (True, True)
-    assert spectrogram.line_history(span, 41.3, None, 20, 448, 1).significance[0] > 5
-    assert spectrogram.line_history(span, 150.6, None, 20, 448, 1).significance[0] < 3
+    assert spectrogram.line_history(span, 41.3, None, grid).significance[0] > 5
+    assert spectrogram.line_history(span, 150.6, None, grid).significance[0] < 3

@@ -52,6 +52,7 @@ def test_a_zoom_has_hours_in_which_noise_stays_dark_and_a_broadband_hour_stands_
     assert np.all(np.delete(sigmas, 4, axis=0) < 4.5)
     quiet = np.delete(sigmas, 4, axis=0) > 0
     assert 0 < quiet.mean() < 2 * stats.norm.sf(2.5)
+    assert spectrogram(http, end=GPS + 3 * DAY, step=DAY)[0]["live_seconds"] == [3 * HOUR] * 3
     # Ten minutes of the past have only their hour, and a narrow band has only its bins.
     found, _, edges = spectrogram(http, start=GPS + 60 * DAY + 600, end=GPS + 60 * DAY + 1200, f_low=301, f_high=302)
     assert (found["start"], len(edges)) == ([GPS + 60 * DAY], 65)

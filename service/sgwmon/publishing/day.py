@@ -59,6 +59,7 @@ def _baseline(span: Span, statistic: str) -> dict[str, Any]:
         "name": span.name,
         "live_seconds": span.running.live_seconds,
         "estimate": next((each for each in span.estimates if (each.statistic, each.alpha) == (statistic, 0)), None),
+        "checks": [each for each in span.checks if each.span in ("total", "span")],
         "weight_share": float(own / whole) if whole > 0 else 0.0,
         "spectrogram": shared_noise(span),
     }

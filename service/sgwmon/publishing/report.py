@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from sgwmon.conditioning.grid import BAND
 from sgwmon.correlation.estimates import estimates
 from sgwmon.fitting.fit import Choices, fit_spectra
 from sgwmon.pages import STATIC, plotly_script
@@ -18,12 +17,12 @@ from sgwmon.publishing.provenance import Provenance, Share
 from sgwmon.results import diagnostics, frequency
 from sgwmon.results.history import thinned
 from sgwmon.results.span import Span
-from sgwmon.results.spectrogram import Spectrogram, spectrogram
+from sgwmon.results.spectrogram import Grid, Spectrogram, spectrogram
 from sgwmon.results.status import BaselineStatus
 from sgwmon.results.witnesses.documents import magnetic
 
 _TIME_SCALE, _POINTS = 8, 500
-_COLUMNS, _ROWS = 400, 80
+_ROWS = 80
 _STYLES = ("style.css", "report.css")
 _SCRIPTS = ("format.js", "captions.js", "plots.js", "time-plots.js", "report-plots.js", "report-parts.js", "report.js")
 
@@ -37,7 +36,7 @@ class ReportChoices:
 
 
 def shared_noise(span: Span) -> Spectrogram:
-    return spectrogram(span, *BAND, _COLUMNS, _ROWS)
+    return spectrogram(span, Grid(), _ROWS)
 
 
 def excesses(spans: Sequence[Span]) -> list[str]:

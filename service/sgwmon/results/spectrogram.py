@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from itertools import groupby
+from itertools import chain, count, groupby
 from operator import add
 from typing import Any, Generic, TypeVar
 
@@ -48,6 +48,23 @@ _WIDE_EDGES = np.geomspace(*BAND, 15)  # thirds of an octave
 _LOUDEST_CELL = 4.0  # σ that one cell may add to a wide band, so that a line does not light all of it
 
 Measure = TypeVar("Measure")
+
+
+@dataclass(frozen=True)
+class Grid:
+    f_low: float = BAND[0]
+    f_high: float = BAND[1]
+    columns: int = 400
+    """The most steps in time."""
+    step: int = 0
+    """The shortest step, in seconds. A longer one shows a weaker line."""
+
+    @property
+    def band(self) -> tuple[float, float]:
+        low, high = max(self.f_low, BAND[0]), min(self.f_high, BAND[1])
+        if high - low < 1 / BINS_PER_HZ:
+            raise UsageError(f"f_low to f_high must hold at least 1/{BINS_PER_HZ} Hz of {BAND[0]:g} to {BAND[1]:g} Hz")
+        return low, high
 
 
 @dataclass(frozen=True)
@@ -125,20 +142,20 @@ def _peaks(sums: FineSums) -> _Peaks:
     return _Peaks(bins.astype(np.uint16), power[bins].astype(np.float32), wide)
 
 
-def _step_length(first: int, last: int, most: int) -> int:
-    """The shortest on GPS time's own grid that needs no more than `most` steps."""
+def _step_length(first: int, last: int, grid: Grid) -> int:
+    """The shortest that lies on GPS time's own grid."""
     short = _STEPS if last - first < MOST_HOURS * HOUR else ()
-    days = range(DAY * max(1, (last - first) // DAY // most), last + 2 * DAY, DAY)
-    return next(step for lengths in (short, days) for step in lengths if last // step - first // step < most)
+    fitting = (step for step in chain(short, count(DAY, DAY)) if last // step - first // step < grid.columns)
+    return next(step for step in fitting if step >= grid.step)
 
 
 def _steps(
-    span: Span, most: int, question: Hashable, measure: Callable[[FineSums], Measure]
+    span: Span, grid: Grid, question: Hashable, measure: Callable[[FineSums], Measure]
 ) -> tuple[dict[str, Any], list[_Step[Measure]]]:
     """The fields of `Steps`, and what `measure` finds in each. A step that is over is measured once."""
     past, checker = replace(span.past, cuts=Cuts()), span.view.trial_checker
     first, last = span.extent() or (0, -1)
-    step = _step_length(first, max(first, last), most)
+    step = _step_length(first, max(first, last), grid)
     size = max(step, HOUR)
 
     def read(start: int, end: int) -> Iterator[_Step[Measure]]:
@@ -157,19 +174,12 @@ def _steps(
     return {**span.snapshot.labels, "baseline": span.name, **columns}, found
 
 
-def _in_band(f_low: float, f_high: float) -> tuple[float, float]:
-    low, high = max(f_low, BAND[0]), min(f_high, BAND[1])
-    if high - low < 1 / BINS_PER_HZ:
-        raise UsageError(f"from f_low to f_high must hold at least 1/{BINS_PER_HZ} Hz of {BAND[0]:g} to {BAND[1]:g} Hz")
-    return low, high
-
-
-def spectrogram(span: Span, f_low: float, f_high: float, columns: int, rows: int) -> Spectrogram:
+def spectrogram(span: Span, grid: Grid, rows: int) -> Spectrogram:
     """A row shows its loudest bin, and not its mean, so a line one bin wide shows however wide the rows are."""
-    firsts = np.unique(np.searchsorted(FREQUENCY, np.geomspace(*_in_band(f_low, f_high), rows + 1)))
+    firsts = np.unique(np.searchsorted(FREQUENCY, np.geomspace(*grid.band, rows + 1)))
     edges, counts = FREQUENCY[firsts] - 0.5 / BINS_PER_HZ, np.diff(firsts)
     wide_band = np.searchsorted(_WIDE_EDGES[1:-1], (edges[1:] + edges[:-1]) / 2)
-    fields, steps = _steps(span, columns, "peaks", _peaks)
+    fields, steps = _steps(span, grid, "peaks", _peaks)
     significance, frequency = [], []
     for peaks in (each.measure for each in steps):
         shown = np.flatnonzero((firsts[0] <= peaks.bins) & (peaks.bins < firsts[-1]))
@@ -184,18 +194,16 @@ def spectrogram(span: Span, f_low: float, f_high: float, columns: int, rows: int
     return Spectrogram(**fields, edges=edges.round(4).tolist(), significance=significance, frequency=frequency)
 
 
-def line_history(
-    span: Span, frequency: float, spacing: float | None, f_low: float, f_high: float, columns: int
-) -> LineHistory:
+def line_history(span: Span, frequency: float, spacing: float | None, grid: Grid) -> LineHistory:
     """Of a line, or with a `spacing`, of the comb that has a tooth at that frequency."""
-    low, high = _in_band(f_low, f_high)
+    low, high = grid.band
     teeth = np.arange(frequency % spacing, high + spacing, spacing) if spacing else np.array([frequency])
     teeth = teeth[(low <= teeth) & (teeth <= high)]
     if not len(teeth):
         raise UsageError(f"nothing of it lies from {low:g} to {high:g} Hz")
     bins = np.round((teeth - LOWEST) * BINS_PER_HZ).astype(int)
     question = "line", frequency, spacing, low, high
-    fields, steps = _steps(span, columns, question, lambda sums: float(_power(sums)[bins].mean()))
+    fields, steps = _steps(span, grid, question, lambda sums: float(_power(sums)[bins].mean()))
     power, hours = np.array([(each.measure, each.live_seconds / HOUR) for each in steps]).reshape(-1, 2).T
     return LineHistory(
         **fields,

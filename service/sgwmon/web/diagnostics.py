@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from sgwmon.conditioning.grid import BAND
+from sgwmon.ledger.chunks import DAY
 from sgwmon.results import diagnostics, frequency, spectrogram
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.web.context import Context, ContextOf, as_json, refusing
@@ -23,6 +24,11 @@ class StepsQuery(SpanQuery):
     f_low: Hertz = BAND[0]
     f_high: Hertz = BAND[1]
     columns: int = Field(400, ge=1, le=1200, description="The most steps in time")
+    step: int = Field(0, ge=0, le=366 * DAY, description="The shortest step, in seconds")
+
+    @property
+    def grid(self) -> spectrogram.Grid:
+        return spectrogram.Grid(self.f_low, self.f_high, self.columns, self.step)
 
 
 class SpectrogramQuery(StepsQuery):
@@ -74,12 +80,12 @@ def shared_noise(context: ContextOf, query: Annotated[SpectrogramQuery, Query()]
     """The cross-spectrum's significance against time and frequency, before any exclusion or listed notch."""
     (span,) = context.spans(query)
     with refusing("f_low"):
-        return as_json(spectrogram.spectrogram(span, query.f_low, query.f_high, query.columns, query.rows))
+        return as_json(spectrogram.spectrogram(span, query.grid, query.rows))
 
 
 @router.get("/line-history", response_model=spectrogram.LineHistory)
 def line_history(context: ContextOf, query: Annotated[LineQuery, Query()]) -> Response:
     """The strength of a shared line or comb against time, before any exclusion or listed notch."""
-    (span,), band = context.spans(query), (query.f_low, query.f_high)
+    (span,) = context.spans(query)
     with refusing("frequency"):
-        return as_json(spectrogram.line_history(span, query.frequency, query.spacing, *band, query.columns))
+        return as_json(spectrogram.line_history(span, query.frequency, query.spacing, query.grid))

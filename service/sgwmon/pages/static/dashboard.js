@@ -149,16 +149,16 @@ async function loadHistory({ baseline, statistic, alpha, dates }, answers) {
   showNote("running-note", known.history.note);
 }
 
-async function loadSpectrogram({ focus, dates, f_low, f_high }, answers) {
+async function loadSpectrogram({ focus, dates, step, f_low, f_high }, answers) {
   const size = spectrogramSize(byId("spectrogram"));
-  [known.spectrogram] = await answers(get("diagnostics/spectrogram", { baseline: focus.name, ...dates, f_low, f_high, ...size }));
+  [known.spectrogram] = await answers(get("diagnostics/spectrogram", { baseline: focus.name, ...dates, step, f_low, f_high, ...size }));
   byId("spectrogram-scope").textContent = focus.name;
 }
 
-async function loadLine({ focus, dates, line, spacing, f_low, f_high }, answers) {
+async function loadLine({ focus, dates, step, line, spacing, f_low, f_high }, answers) {
   byId("line-name").textContent = `${spacing ? "Comb" : "Line"} at ${line} Hz`;
   const teeth = spacing ? { spacing, f_low, f_high } : {};
-  [known.line] = await answers(get("diagnostics/line-history", { baseline: focus.name, ...dates, frequency: line, ...teeth }));
+  [known.line] = await answers(get("diagnostics/line-history", { baseline: focus.name, ...dates, step, frequency: line, ...teeth }));
 }
 
 async function loadByFrequency(choice, answers) {

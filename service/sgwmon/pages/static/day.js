@@ -37,6 +37,7 @@ function runSection(day) {
     segments.length && { title: "Segments", about: "segments", shape: "wide flat", plot: (at) => plotSegments(at, segments, { start, end }) },
     ...baselines.map((each) => each.spectrogram.start.length && spectrogramFigure(each, marks(each.name))),
   ]);
+  document.body.append(...live.map(({ name, checks }) => checkTable(checks, `Checks of ${name}`, "this day")));
   const heading = (text) => element("h3", {}, text);
   document.body.append(
     heading("Alerts"), alertList(alerts), heading("Who did what"),

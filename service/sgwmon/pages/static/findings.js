@@ -10,6 +10,14 @@ const signedPercent = (change) => `${change < 0 ? "−" : "+"}${Math.abs(100 * c
 const outcomeWords = (now, then) =>
   (now && then ? ` The run's Ω would be ${withError(then.omega, then.sigma)}, with σ ${signedPercent(then.sigma / now.sigma - 1)}.` : "");
 
+// The first line or comb among some notches, to be followed. A comb's teeth share their reason, and some may be lacking.
+function teethOf(notches) {
+  const teeth = distinct(notches.filter((each) => each.reason === notches[0].reason).map(({ f_low, f_high }) => (f_low + f_high) / 2));
+  const steps = teeth.slice(1).map((tooth, at) => tooth - teeth[at]);
+  const count = steps.reduce((sum, step) => sum + Math.round(step / Math.min(...steps)), 0);
+  return { line: Number(teeth[0].toFixed(4)), spacing: count ? Number(((teeth.at(-1) - teeth[0]) / count).toFixed(6)) : null };
+}
+
 // `pick` chooses the estimate that the page shows from a list of them.
 function proposedNotchesEntry(baseline, pick) {
   const notches = baseline.proposed_notches;
@@ -20,15 +28,12 @@ function proposedNotchesEntry(baseline, pick) {
     notches: notches.map(({ f_low, f_high, start, end, reason }) => ({ f_low, f_high, start, end, reason })),
     reason: `proposed for ${baseline.name}: ${what}`.slice(0, LONGEST_REASON),
   };
-  // A comb's teeth share their reason.
-  const teeth = notches.filter((notch) => notch.reason === notches[0].reason).map(({ f_low, f_high }) => (f_low + f_high) / 2);
-  const spacing = teeth.length > 1 ? Number(((teeth.at(-1) - teeth[0]) / (teeth.length - 1)).toFixed(6)) : null;
   return {
     key: `${baseline.name} notches`,
     head: `${counted(notches.length, "notch", "notches")} proposed`,
     aside: `for ${baseline.name}:`,
     text: `${what}${traced}${notchDates(notches)}.${outcomeWords(pick(baseline.estimates), pick(baseline.proposed_estimates))}`,
-    link: linkTo({ baseline: baseline.name, line: Number(teeth[0].toFixed(4)), spacing }),
+    link: linkTo({ baseline: baseline.name, ...teethOf(notches) }),
     action: { label: "Accept notches", request: ["POST", "notches", body], done: "Done: the notches are in force. Operator can take them back." },
   };
 }

@@ -74,7 +74,7 @@ function plotLagged(target, layer, omega) {
   const milliseconds = lag.map((seconds) => 1000 * seconds);
   const traces = [
     points("measured", milliseconds, rho, rho.map(() => error)),
-    curve("a background of this Ω", milliseconds, shape.map((value) => value * omega), 1),
+    curve("a background", milliseconds, shape.map((value) => value * omega), 1),
   ];
   return draw(target, traces, { title: "Lag (ms)" }, { title: "ρ(τ)", exponentformat: "none" });
 }
@@ -126,12 +126,12 @@ function plotOmegaSpectrum(target, spectrum, marks = {}) {
   // Where the overlap vanishes the error is huge, and such bins would hide the others.
   const largest = 12 * Math.min(...spectrum.sigma);
   const useful = (values) => values.filter((_, at) => spectrum.sigma[at] < largest);
-  const trace = points("Ω(f)", useful(spectrum.frequency), useful(spectrum.omega), useful(spectrum.sigma));
+  const trace = { ...points("Ω(f)", useful(spectrum.frequency), useful(spectrum.omega), useful(spectrum.sigma)), showlegend: false };
   const traces = [trace];
   if (marks.magnetic?.frequency.length) {
     const { frequency, omega } = marks.magnetic;
     const beside = (values) => values.filter((_, at) => trace.x.includes(frequency[at]));
-    traces.push(curve("magnetic", beside(frequency), beside(omega), 1, { dash: "solid" }));
+    traces.push({ ...curve("magnetic", beside(frequency), beside(omega), 1, { dash: "solid" }), showlegend: true });
   }
   return drawByFrequency(target, traces, { title: "Ω(f)" }, marks);
 }
@@ -152,8 +152,8 @@ function plotCoherence(target, coherence, marks = {}) {
   const ends = [coherence.frequency[0], coherence.frequency.at(-1)];
   const level = coherence.noise_level;
   const traces = [
-    curve("coherence", coherence.frequency, coherence.coherence, 0, { width: 1 }),
-    curve("mean of independent noise", ends, [level, level], 1),
+    { ...curve("coherence", coherence.frequency, coherence.coherence, 0, { width: 1 }), showlegend: false },
+    { ...curve("mean noise", ends, [level, level], 1), showlegend: true },
   ];
   const highest = coherence.coherence.reduce((most, value) => Math.max(most, value), 20 * level);
   const range = [level / 3, 2 * highest].map(Math.log10);

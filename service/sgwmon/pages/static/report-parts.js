@@ -92,7 +92,7 @@ function limitTable(fit, statistic) {
     paragraph(calibration ? `Marginalised over a calibration error of ${percent(calibration, 1)}.` : "No calibration error is included.", "dim"));
 }
 
-function checkTable(checks) {
+function checkTable(checks, title = "Checks", spanName = SPANS.span) {
   const verdict = ({ passed }) => element("span", { className: passed === false ? "failed" : "" },
     { true: "✓ passed", false: "✕ FAILED", null: "? not judged" }[passed]);
   const figure = (check) => (check.significance === null ? "" : ` (${minus(check.significance.toFixed(1))}σ)`);
@@ -103,7 +103,7 @@ function checkTable(checks) {
     const telling = own.find((check) => check.passed === false) ?? own[0];
     return [name, ...cells.map((check) => (check ? element("nobr", {}, verdict(check), figure(check)) : "")), telling.summary];
   });
-  return card("Checks", table(["Check", ...spans.map((span) => SPANS[span]), "Finding"], rows, "words"));
+  return card(title, table(["Check", ...spans.map((span) => (span === "span" ? spanName : SPANS[span])), "Finding"], rows, "words"));
 }
 
 function proposalTables(status, statistic) {

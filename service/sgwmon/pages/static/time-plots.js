@@ -76,7 +76,11 @@ function plotRunningOmega(target, history, marks = {}) {
   const [x, y] = joined(line(1).map((upper, at) => [...upper, ...lower[at].reverse()]));
   const band = { name: "±1σ", x, y, mode: "lines", line: { width: 0 }, hoverinfo: "skip", fill: "toself", fillcolor: `${COLOURS[0]}48` };
   const traces = [band, curve("Ω so far", ...joined(line(0)), 0)].map((trace) => ({ ...trace, showlegend: false }));
-  return drawAgainstTime(target, traces, [gps[0], ends.at(-1)], { title: "Ω so far, ±1σ", rangemode: "tozero" }, marks);
+  // The first steps have errors that would dwarf the rest.
+  const reach = [0, ...omega.flatMap((value, at) => (sigma[at] < 5 * sigma.at(-1) ? [value - sigma[at], value + sigma[at]] : []))];
+  const [low, high] = [Math.min(...reach), Math.max(...reach)];
+  const range = [low - 0.08 * (high - low), high + 0.12 * (high - low)];
+  return drawAgainstTime(target, traces, [gps[0], ends.at(-1)], { title: "Ω so far, ±1σ", range }, marks);
 }
 
 function plotRatioMap(target, history, marks = {}) {
@@ -115,7 +119,8 @@ function plotSpectrogram(target, { start, end, edges, significance, frequency },
   };
   const [low, high] = [edges[0], edges.at(-1)];
   const ticks = high > 4 * low ? frequencyAxis : { title: frequencyAxis.title, type: "log", nticks: 5 };
-  const yaxis = { ...ticks, range: [low, high].map(Math.log10), showgrid: false, fixedrange: false };
+  // The alerts' marks get room above the highest row.
+  const yaxis = { ...ticks, range: [low, high * (high / low) ** 0.06].map(Math.log10), showgrid: false, fixedrange: false };
   return drawAgainstTime(target, [map], [start[0], end.at(-1)], yaxis, marks);
 }
 
