@@ -93,3 +93,12 @@ def test_a_combs_strength_gives_the_day_it_began_whatever_the_step_and_the_cuts(
 def test_what_is_past_a_limit_is_refused(http, route, query, words):
     answer = http.get(f"/api/v1/diagnostics/{route}?{query}")
     assert (answer.status_code, words in answer.text) == (422, True)
+
+
+def test_the_history_of_months_adds_up_to_any_span_that_is_cut_from_it(http):
+    for span in ({}, {"start": GPS + DAY + 4000, "end": GPS + 62 * DAY + 5000}, {"start": GPS + 2 * HOUR, "points": 3}):
+        found = get(http, "history", **span)
+        whole = get(http, "estimate", **{name: span[name] for name in span.keys() - {"points"}})
+        assert sum(found["live_seconds"]) == whole["live_seconds"]
+        assert found["running_omega"][-1] == pytest.approx(whole["estimates"][0]["omega"], rel=1e-6, abs=0)
+        assert len(found["gps"]) <= span.get("points", 500)

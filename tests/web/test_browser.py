@@ -5,16 +5,21 @@ import json
 import re
 import shutil
 import sys
+from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
 from benchmarks.programs import Service, wait_for
+from benchmarks.statistics import drawn
+from sgwmon.core.timescale import parse_time
+from sgwmon.ledger.chunks import DAY, HOUR
 from sgwmon.simulation import story
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.simulator import Simulator
 from tests.support import GPS, message, send
 from tests.web.runs import REASONS
+from tests.web.week import NIGHT, week_with_a_noisy_night
 
 UNHURRIED_DEMO = """
 import asyncio, pathlib
@@ -152,6 +157,7 @@ def test_the_demo_tells_its_story(tmp_path, page):
         expect(page.locator("#simulated")).to_be_visible()
         expect(page.locator("#verdict")).to_have_text("✓ ALL WELL")
         expect(page.locator("#detectors")).to_contain_text("Witnesses ✓ 3 of 3")
+        expect(page.locator("#story")).to_have_text(re.compile(r"A background of Ω = 1.4e-06.* Next, at .* faint comb"))
 
         play_until(56)
         expect(page.locator("#verdict")).to_have_text("▲ CORRELATED NOISE")
@@ -196,6 +202,8 @@ def crowded(status, alert):
     detector = status["detectors"][0] | {"data_age_seconds": 1.0, "screened_seconds": {"too_quiet": 12.0}}
     status["detectors"] = [detector | {"name": name} for name in ("H1", "L1", "V1")]
     witness = {"state": "missing", "note": "It has no data.", "coverage": 0, "data_age_seconds": 700}
+    summary = "6 alerts: 41.25 Hz, 141.25 Hz, 42.25 Hz and 3 more. Ω of H1L1, H1V1 and L1V1 is suspect."
+    status["verdict"] = {"name": "correlated_noise", "level": 2, "summary": summary, "also": ["suspect"]}
     status["witnesses"] = [witness | {"channel": f"H1:{REASONS[0]}{number}"} for number in range(100)]
     return status
 
@@ -241,7 +249,9 @@ def test_a_comb_is_shown_and_repaired_and_much_trouble_still_fits_the_wall(tmp_p
     (alert,) = stored.get("/api/v1/alerts").json()["alerts"]
     status = crowded(service.get("status"), alert)
     page.route("**/status?*", lambda route: route.fulfill(body=json.dumps(status)))
-    page.route(re.compile("baseline=..V1"), lambda route: route.continue_(url=route.request.url[:-4] + "H1L1"))
+    page.route(
+        re.compile("baseline=..V1"), lambda route: route.continue_(url=re.sub("..V1", "H1L1", route.request.url))
+    )
     page.reload()
     expect(page.locator("#verdict")).to_have_text("▲ CORRELATED NOISE · Ω SUSPECT")
     expect(page.locator("#attention li")).to_have_count(3 + 6 + 3 * 3 + 2)
@@ -259,8 +269,7 @@ def test_operator_actions_on_a_laptop_are_answered_at_their_buttons_and_a_reason
     page.goto(service.url)
     expect(page.locator("#shifted")).to_contain_text("TIME-SHIFTED BY 4 s")
     expect(page.locator("#verdict")).to_contain_text("STORED RUN")
-    assert page.evaluate("""[...document.querySelectorAll(".value, .plot")]
-        .filter((each) => !(each.closest(".card").querySelector(".about")?.title.length > 50)).length""") == 0  # fmt: skip
+    expect(page.locator(".card:has(.value, .plot):not(:has(.about[title*='. ']))")).to_have_count(0)
     assert_answered_at(page, "text=Accept this level", "It takes no noise out of Ω")
     page.fill("#why input", reason)
     for token, outcome in (("wrong", "Refused"), ("s3cret", "Done")):
@@ -299,3 +308,76 @@ def test_operator_actions_on_a_laptop_are_answered_at_their_buttons_and_a_reason
     page.goto(f"{service.url}/docs")
     expect(page.locator("body")).to_contain_text("/api/v1/estimate")
     page.problems[:] = [problem for problem in page.problems if "status of 401" not in problem]
+
+
+def dates(page):
+    query = dict(parse_qsl(urlsplit(page.url).query))
+    return [parse_time(query[name]) - 18 for name in ("start", "end")]
+
+
+def drag(page, plot, left, right, top=0.5, bottom=0.5):
+    """Between shares of the plot's width and height."""
+    page.wait_for_selector(f"#{plot}:not(.loading)")
+    box = page.locator(f"#{plot} .nsewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + left * box["width"], box["y"] + top * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + right * box["width"], box["y"] + bottom * box["height"], steps=3)
+    page.mouse.up()
+
+
+def test_from_an_alert_of_last_week_to_its_night_and_its_repair(tmp_path, serve, page):
+    week_with_a_noisy_night(tmp_path / "week")
+    service = serve("--state-dir", tmp_path / "week", SGWMON_TOKEN="s3cret").ready()
+    (alert,) = service.get("alerts")["alerts"]
+    assert service.baseline()["gps"] - alert["until_gps"] > 6 * DAY
+    page.goto(service.url)
+    assert curve(page)[1].count(None) == 8  # a gap after each day's hours
+
+    page.click("#alerts >> text=Show")
+    expect(page.get_by_text("LOOKING BACK")).to_be_visible()
+    expect(page.locator("#span-words")).to_contain_text("Ω SUSPECT")
+    start, end = dates(page)
+    assert start < NIGHT[0] < NIGHT[1] < end < start + 8 * HOUR
+    spoilt = service.get("estimate", start=start, end=end)["estimates"][0]
+    assert spoilt["snr"] > 8
+    assert_shows(page, spoilt)
+    assert_running_omega_ends_at(page, spoilt)
+    page.wait_for_selector("#spectrogram:not(.loading)")
+    heat, *marks = page.evaluate("document.getElementById('spectrogram').data")
+    at_30_hz = heat["z"][sum(edge < 30 for edge in heat["y"]) - 1]
+    assert [parse_time(time) for time, sigmas in zip(heat["x"], at_30_hz, strict=False) if sigmas > 5] == [NIGHT[0]]
+    (onset,) = next(each["x"] for each in marks if each["name"] == "onset")
+    assert parse_time(onset) == alert["onset_gps"] == pytest.approx(NIGHT[0], abs=600)
+
+    page.click("text=Accept exclusion")
+    page.fill("#token", "s3cret")
+    page.keyboard.press("Enter")
+    expect(page.locator("#verdict")).to_have_text("■ STORED RUN")
+    repaired = service.get("estimate", start=start, end=end)["estimates"][0]
+    assert abs(repaired["snr"]) < 3.5
+    assert_running_omega_ends_at(page, repaired)
+    assert_shows(page, repaired)
+    expect(page.locator("#running .legend")).to_contain_text("excluded")
+    assert_fits_the_wall(page)
+
+    window = page.context.browser.new_page(viewport=page.viewport_size)
+    service.http.post("/api/v1/runs", headers={"Authorization": "Bearer s3cret"}).raise_for_status()
+    window.goto(page.url)
+    assert_shows(window, repaired)
+    assert curve(window) == curve(page)
+    window.close()
+
+    page.click("#day-after")
+    assert dates(page) == [start + DAY, end + DAY]
+    page.go_back()
+    drag(page, "spectrogram", 0.3, 0.6, 0.5, 0.9)
+    near = dates(page)
+    assert start < near[0] < near[1] < end
+    page.click("text=Notch in this span")
+    filled = [float(page.input_value(f"#notch [name={name}]")) for name in ("start", "end", "f_low", "f_high")]
+    assert (filled[:2], 20 < filled[2] < filled[3] < 120) == (near, True)
+    page.goto(f"{service.url}/?run=1&start=2024-02-30")
+    expect(page.locator("#refusal")).to_contain_text("2024-02-30")
+    expect(page.locator("#omega")).to_have_text("…")
+    page.goto(f"{service.url}/?run=1&start={drawn.GPS + DAY}&line=41.25&step=86400")
+    expect(page.locator("#line .point")).to_have_count(7)

@@ -52,5 +52,5 @@ def run(arguments: Namespace, settings: Settings) -> None:
             async for item in paced(simulator.all_blocks(seconds=4, start=story.HISTORY), story.SPEED):
                 await asyncio.to_thread(take, item)
 
-        app = create_app(recorder, settings, token_on_page=open_to_visitors)
+        app = create_app(recorder, settings, token_on_page=open_to_visitors, chapters=story.CHAPTERS)
         asyncio.run(service.run(app, settings, listener, recorder, play))

@@ -17,6 +17,8 @@ from sgwmon.results.status import DaySensitivity, Labelled
 from sgwmon.results.verdict import Verdict, verdict
 
 _SUMS, _LIVE, _RATIOS = slice(3), 3, slice(4, None)  # the columns of a step
+_COLUMNS = 4 + len(VIEWS) * len(LAYERS)
+_BLOCK = 4 * DAY  # a longer span has steps of whole hours, and is read in such blocks
 
 
 @dataclass(frozen=True)
@@ -84,11 +86,11 @@ def estimate(spans: Sequence[Span]) -> SpanEstimate:
     )
 
 
-def _steps(span: Span, grid: range, choice: tuple[int, int, int], start: float, end: float) -> np.ndarray:
-    """The minutes from `start` to `end`, added up in each step of `grid`. Indexed [step, column]."""
-    found, (statistic, alpha, time_scale) = np.zeros((len(grid), 4 + len(VIEWS) * len(LAYERS))), choice
+def _steps(span: Span, grid: range, choice: tuple[int, int, int], whole_days: bool = False) -> np.ndarray:
+    """The span's minutes, added up in each step of `grid`. Indexed [step, column]."""
+    found, (statistic, alpha, time_scale) = np.zeros((len(grid), _COLUMNS)), choice
     # A notch's effect is spread over the chunk that it was applied to, so that should be short beside the plot.
-    for table in span.within(start, end).counted(whole_days=grid.step > HOUR):
+    for table in span.counted(whole_days):
         ratios = table.variance_ratios[..., time_scale].reshape(len(table.gps), -1) * table.live_seconds[:, np.newaxis]
         columns = np.column_stack([table.sums[:, :, statistic, alpha], table.live_seconds, ratios])
         steps, firsts = np.unique((table.gps - grid.start) // grid.step, return_index=True)
@@ -96,22 +98,30 @@ def _steps(span: Span, grid: range, choice: tuple[int, int, int], start: float, 
     return found
 
 
-def _all_steps(span: Span, grid: range, choice: tuple[int, int, int]) -> np.ndarray:
-    """The days that are over are read once, or a wall display of a year would read that year every four seconds."""
-    read, settled = partial(_steps, span, grid, choice), round_down(int(min(span.end, span.past.end)) - 2 * HOUR, DAY)
-    if settled <= grid.start:
-        return read(span.start, span.end)
-    question = "history", grid, choice, span.start
-    # Every zoom is another question, and they must not push out what the status needs.
-    return span.view.trial_checker.settled(span.past, question, 0, settled, read) + read(settled, span.end)
+def _by_hours(span: Span, grid: range, choice: tuple[int, int, int]) -> np.ndarray:
+    """As `_steps`, for a grid of whole hours. Hours that are over are read once, and serve every later zoom."""
+    found, whole_days = np.zeros((len(grid), _COLUMNS)), grid.step > HOUR
+    settled = min(span.end, span.past.end - 2 * HOUR)
+    for start in range(round_down(grid.start, _BLOCK), (span.extent() or (0, -1))[1] + 1, _BLOCK):
+        hours = range(start, start + _BLOCK, HOUR)
+        read = partial(_steps, span.within(start, hours.stop), hours, choice, whole_days)
+        is_whole, question = span.start <= start and hours.stop <= settled, ("history", start, choice, whole_days)
+        # Zooms must not push out what the status needs.
+        block = span.view.trial_checker.kept(span.past, question, read) if is_whole else read()
+        live = np.flatnonzero(block[:, _LIVE])
+        np.add.at(found, (start + HOUR * live - grid.start) // grid.step, block[live])
+    return found
 
 
 def thinned(spans: Sequence[Span], statistic: str, alpha: float, time_scale: int, points: int) -> Thinned:
     edges = [gps for span in spans for gps in span.extent() or ()]
     first, last = min(edges, default=0), max(edges, default=0)
-    step = INTERVAL * -(-((last - first) // INTERVAL + 1) // points)
+    unit = HOUR if last - first > _BLOCK else INTERVAL
+    first = round_down(first, unit)
+    step = unit * -(-((last - first) // unit + 1) // points)
     choice = STATISTICS.index(statistic), ALPHAS.index(alpha), TIME_SCALES.index(time_scale)
-    steps = np.array([_all_steps(span, range(first, first + points * step, step), choice) for span in spans])
+    grid = range(first, first + points * step, step)
+    steps = np.array([(_by_hours if unit == HOUR else _steps)(span, grid, choice) for span in spans])
     shown = np.flatnonzero(steps[..., RESPONSE].sum(axis=0) > 0)
     own, live = steps[:, shown, _SUMS].sum(axis=0).T, steps[:, shown, _LIVE]
     ratios = np.max(steps[:, shown, _RATIOS] / np.maximum(live, 1)[..., np.newaxis], axis=0).round(4)

@@ -26,7 +26,7 @@ const CAPTIONS = {
   acf: ["How long the product of the two detectors' signs remembers itself: dots are measured, and lines are predicted from each detector alone. The cleaned view should be zero at every lag. A raw tail means a shared line."],
   lagged: ["The correlation of the two detectors' signs against lag. The points should follow the curve within their errors. A peak away from zero means that a clock is wrong.", "Check the sites' timing."],
   field: ["The magnetic field that the sites share. The Schumann resonances should stand out, which shows that the magnetometers are quiet enough.", "If they do not, look for local noise at the magnetometers."],
-  coupling: ["How much strain a picotesla makes at each site, measured from the magnetometers. Points that stand clear of zero mean that the field reaches the strain.", "Tell the site, and use Ω less magnetic."],
+  coupling: ["How much strain a picotesla makes at each site, measured from the magnetometers. A point is a coupling that is seen, and an open triangle is a 95% limit where none is. Earlier weeks are faint.", "If it is seen, tell the site, and use Ω less magnetic."],
   budget: ["What the shared field adds to Ω(f). It should lie far inside the error of Ω(f)."],
   posterior: ["Noise should leave the regions open towards small Ω, where α is its prior. A background closes them."],
   integrated: ["It should be a smooth bowl. With no signal, the limits should pass near it."],

@@ -87,12 +87,12 @@ function showFigures(status, choice) {
   const estimate = pick(own?.estimates, choice);
   const day = pick((choice.dated ? own : choice.baseline === "combined" ? status.combined : choice.focus)?.day_sensitivity, choice);
   const live = choice.whole ? choice.baselines.reduce((sum, each) => sum + each.live_seconds, 0) : own?.live_seconds;
-  const less = lessMagnetic(choice, known.magnetic);
+  const less = pick((choice.whole || known.magnetic?.measured)?.estimates_less_magnetic, choice);
   const texts = {
     run: `run ${choice.run ?? status.run}`,
     shifted: `TIME-SHIFTED BY ${status.time_shift} s: NOT A MEASUREMENT`,
     omega: estimate && withError(estimate.omega, estimate.sigma),
-    less: less && withError(less.omega, less.sigma),
+    less: less ? withError(less.omega, less.sigma) : "not known",
     snr: estimate && minus(estimate.snr.toFixed(2)),
     limit: estimate && scientific(estimate.upper_limit_95),
     live: own && duration(live) + (choice.baselines.length > 1 ? " in all" : ""),
@@ -102,8 +102,9 @@ function showFigures(status, choice) {
   };
   for (const [id, text] of Object.entries(texts)) setText(byId(id), String(text ?? (own ? "–" : "…")));
   byId("simulated").hidden = !status.simulated;
+  showNote("injected", status.injected);
   byId("shifted").hidden = !status.time_shift;
-  byId("less-card").hidden = !less;
+  byId("less-card").hidden = choice.baselines.length > 1 || (choice.focus.magnetic_measured_coverage ?? null) === null;
   byId("suspect").hidden = !own?.suspect;
   const notes = choice.whole ? choice.baselines.map((each) => each.note && `${each.name}: ${each.note}`) : [own?.note];
   showNote("estimate-note", notes.filter(Boolean).join(" "));
@@ -167,12 +168,12 @@ async function loadByFrequency(choice, answers) {
   [known.spectrum, known.coherence, known.magnetic] = await answers(
     get("diagnostics/omega-spectrum", { ...query, statistic }),
     get("diagnostics/coherence", query),
-    focus.magnetic_coverage === null ? null : get("magnetic", { ...query, statistic }));
+    (focus.magnetic_coverage ?? focus.magnetic_measured_coverage ?? null) === null ? null : get("magnetic", { ...query, statistic }));
   for (const [id, found] of [["omega-spectrum", known.spectrum], ["coherence", known.coherence]]) {
     byId(`${id}-scope`).textContent = `${focus.name}, ${duration(found.live_seconds)}`;
     showNote(`${id}-note`, found.note);
   }
-  showBudget(known.magnetic, (estimates) => pick(estimates, choice));
+  await showMagnetic(known.magnetic, (estimates) => pick(estimates, choice));
 }
 
 // These are kept only as totals of the run, so chosen dates do not have them.
@@ -202,7 +203,7 @@ function showPlots(choice) {
   const marks = {
     ...(choice.dated && choice.dates), actions, alerts: alerts.filter((each) => names.includes(each.baseline)),
     exclusions: exclusions.filter((each) => [null, ...names].includes(each.baseline)),
-    proposed: choice.baselines.flatMap((each) => each.proposed_exclusions ?? []),
+    proposed: choice.baselines.flatMap((each) => each.proposed_exclusions),
   };
   const inSpan = (all) => all.filter(({ start, end }) => (start ?? 0) < (choice.end ?? Infinity) && (choice.start ?? 0) < (end ?? Infinity));
   const bands = { listed: inSpan(notches), proposed: inSpan(choice.focus.proposed_notches), magnetic };

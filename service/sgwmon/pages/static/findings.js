@@ -69,11 +69,13 @@ function alertEntry(alert) {
 }
 
 // A check mostly fails over several spans at once. The longest has measured the fault best.
-function failureEntries(baseline) {
+function failureEntries(baseline, alerts) {
   const failing = baseline.checks.filter((check) => check.passed === false);
   const faults = distinct(failing.map((check) => check.name)).map((name) => [name, failing.find((check) => check.name === name).summary]);
+  const said = [...failing, ...alerts].map((each) => each.summary);
+  faults.push(...baseline.doubts.filter((doubt) => !said.some((text) => doubt.includes(text))).map((doubt) => ["in doubt", doubt]));
   if (baseline.excess) faults.push(["excess", baseline.excess.summary]);
-  return faults.map(([name, text]) => ({ key: `${baseline.name} ${name}`, kind: "firing", head: `✕ ${name}, ${baseline.name}.`, text }));
+  return faults.map(([name, text], at) => ({ key: `${baseline.name} ${name} ${at}`, kind: "firing", head: `✕ ${name}, ${baseline.name}.`, text }));
 }
 
 // Why some checks have no verdict on the run, with those that give the same reason together.
@@ -97,6 +99,9 @@ function leftOutEntries(status) {
   return parts.length ? [{ key: "left out", kind: "remark", head: "Left out of this run:", text: `${inWords(parts)}.` }] : [];
 }
 
+const magneticEntries = (baselines) => baselines.filter((each) => each.magnetic_note).map(({ name, magnetic_note: text }) =>
+  ({ key: `magnetic ${name}`, kind: "remark", head: `Magnetic part, ${name}.`, text }));
+
 function detectorEntries(detectors) {
   return detectors.filter((each) => each.refusing).map(({ name, refusing }) =>
     ({ key: `refusing ${name}`, kind: "firing", head: `✕ Every block of ${name} is refused:`, text: `${refusing}.` }));
@@ -109,14 +114,14 @@ function showFindings(status, alerts, inSpan, pick) {
   const newestFirst = [...byIdentity.values()].sort((a, b) => b.since_gps - a.since_gps);
   const [firing, resolved] = ["firing", "resolved"].map((state) => newestFirst.filter((alert) => alert.state === state));
   const shown = inSpan ? RESOLVED_IN_A_SPAN : RESOLVED_ON_THE_WALL;
-  const failures = [...detectorEntries(status.detectors), ...baselines.flatMap(failureEntries)];
+  const failures = [...detectorEntries(status.detectors), ...baselines.flatMap((baseline) => failureEntries(baseline, newestFirst))];
   byId("checks").replaceChildren(checksTable(baselines));
   showEntries("proposals", baselines.flatMap((baseline) => [
-    ...(baseline.proposed_exclusions ?? []).map((span) => proposedExclusionEntry(baseline, span, pick)),
+    ...baseline.proposed_exclusions.map((span) => proposedExclusionEntry(baseline, span, pick)),
     ...(baseline.proposed_notches.length ? [proposedNotchesEntry(baseline, pick)] : []),
   ]));
   showEntries("alerts", [...firing, ...resolved.slice(0, shown)].map(alertEntry), "No alert fires.");
-  const remarks = [...witnessEntries(status.witnesses), ...leftOutEntries(status), ...unjudgedEntries(status.baselines)];
+  const remarks = [...witnessEntries(status.witnesses), ...leftOutEntries(status), ...magneticEntries(status.baselines), ...unjudgedEntries(status.baselines)];
   showEntries("findings", [...failures, ...remarks]);
   showEntries("earlier", resolved.slice(shown, MOST_EARLIER_ALERTS).map(alertEntry), "None in this span.");
   fitFindings();

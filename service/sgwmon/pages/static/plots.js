@@ -121,17 +121,16 @@ function drawByFrequency(target, traces, yaxis, marks) {
   return draw(target, marked, { ...frequencyAxis, range }, yaxis, markAxis());
 }
 
-// `marks` may also hold the `magnetic` budget, in the same bins.
+// `marks` may also hold the `magnetic` budget and its `measured` part, in the same bins.
 function plotOmegaSpectrum(target, spectrum, marks = {}) {
   // Where the overlap vanishes the error is huge, and such bins would hide the others.
   const largest = 12 * Math.min(...spectrum.sigma);
   const useful = (values) => values.filter((_, at) => spectrum.sigma[at] < largest);
   const trace = { ...points("Ω(f)", useful(spectrum.frequency), useful(spectrum.omega), useful(spectrum.sigma)), showlegend: false };
   const traces = [trace];
-  if (marks.magnetic?.frequency.length) {
-    const { frequency, omega } = marks.magnetic;
-    const beside = (values) => values.filter((_, at) => trace.x.includes(frequency[at]));
-    traces.push({ ...curve("magnetic", beside(frequency), beside(omega), 1, { dash: "solid" }), showlegend: true });
+  for (const [name, found, index] of [["magnetic", marks.magnetic, 1], ["measured", marks.magnetic?.measured, 2]]) {
+    const beside = (values) => values.filter((_, at) => trace.x.includes(found.frequency[at]));
+    if (found?.frequency.length) traces.push({ ...curve(name, beside(found.frequency), beside(found.omega), index, { dash: DASHES[index - 1] }), showlegend: true });
   }
   return drawByFrequency(target, traces, { title: "Ω(f)" }, marks);
 }
@@ -146,6 +145,23 @@ function plotField(target, pairs) {
   const reach = 2 * sizes[Math.floor(0.99 * sizes.length)];
   const axis = { title: "Real part (pT²/Hz)", range: [-reach, reach] };
   return draw(target, traces, frequencyAxis, axis);
+}
+
+// A site's newest week is drawn in full, and its earlier ones faintly. A triangle is a 95% limit where nothing is seen.
+function plotCouplings(target, couplings) {
+  const sites = distinct(couplings.map((each) => each.site));
+  const traces = couplings.flatMap((week) => {
+    const { site, frequency, coupling, error, upper_limit: limit, given } = week;
+    const [index, isNewest] = [sites.indexOf(site), week === couplings.findLast((each) => each.site === site)];
+    const common = { name: site, legendgroup: site, showlegend: false, opacity: isNewest ? 1 : 0.25, hovertext: spanWords(week) };
+    const marker = (symbol) => ({ color: COLOURS[index], symbol });
+    return [
+      { ...points(site, frequency, coupling, error), ...common, marker: marker(SYMBOLS[index]), showlegend: isNewest },
+      { x: frequency, y: limit.map((value, at) => (coupling[at] === null ? value : null)), mode: "markers", ...common, marker: marker("triangle-down-open") },
+      ...(given && isNewest ? [{ ...curve(`${site}, as given`, frequency, given, index, { width: 1, dash: "dot" }), showlegend: true }] : []),
+    ];
+  });
+  return draw(target, traces, frequencyAxis, { title: "Strain / pT", type: "log", dtick: 1 });
 }
 
 function plotCoherence(target, coherence, marks = {}) {

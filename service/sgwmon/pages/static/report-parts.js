@@ -39,11 +39,13 @@ const spectrogramFigure = ({ spectrogram }, marks) => ({
 });
 
 // What a reader must know before any number.
-function badges({ suspect, excess, simulated, time_shift: shift }) {
+function badges({ suspect, excess, simulated, injected, less_magnetic: less, time_shift: shift }) {
   return [
     [suspect, "SUSPECT: do not quote this Ω.", "suspect"],
     [excess?.length, "EXCESS: this Ω is far above any background.", "suspect"],
     [simulated, "SIMULATED strain.", ""],
+    [injected, injected, ""],
+    [less, "LESS MAGNETIC: the measured magnetic part is taken from the estimates, Ω(f) and the fit, but not from Running Ω.", ""],
     [shift, `TIME-SHIFTED by ${shift} s: a null test, not a measurement.`, ""],
   ].filter(([isTrue]) => isTrue).map(([, text, kind]) => element("span", { className: `badge ${kind}` }, text));
 }
@@ -117,7 +119,7 @@ function proposalTables(status, statistic) {
     const found = estimates.find((each) => each.statistic === statistic && each.alpha === 0);
     return found ? withError(found.omega, found.sigma) : "none";
   };
-  const spans = (status.proposed_exclusions ?? []).map((each) => [spanWords(each), then(each.estimates), each.reason]);
+  const spans = status.proposed_exclusions.map((each) => [spanWords(each), then(each.estimates), each.reason]);
   return [
     rows.length && card("Proposed notches, not applied", table(["Reason", "Notches", "Hz", "Dates", "Causes"], rows, "words"),
       paragraph(`With them the whole run would give Ω = ${then(status.proposed_estimates)} (${statistic}, α = 0).`)),
@@ -131,7 +133,17 @@ function budgetTable({ estimates: budget, coverage, note }, estimates, statistic
   const rows = own(budget ?? []).map((each) => [alphaName(each.alpha), withError(each.omega, each.sigma), minus((each.omega / sigma(each.alpha)).toFixed(2))]);
   return card(`Magnetic budget (${statistic})`,
     ...(rows.length ? [table(["α", "What the field adds to Ω", "In σ of Ω"], rows)] : []),
-    paragraph(note ?? `It covers ${percent(coverage, 1)} of the live time.`, "dim"), paragraph("Nothing is subtracted from Ω.", "dim"));
+    paragraph(note ?? `It covers ${percent(coverage, 1)} of the live time.`, "dim"), paragraph("The budget is not subtracted from Ω.", "dim"));
+}
+
+function measuredTable({ estimates, estimates_less_magnetic: less, note }, statistic) {
+  const cell = (list, alpha) => {
+    const found = list.find((each) => each.statistic === statistic && each.alpha === alpha);
+    return found ? withError(found.omega, found.sigma) : "not known";
+  };
+  const rows = distinct(estimates.map((each) => each.alpha)).map((alpha) => [alphaName(alpha), cell(estimates, alpha), cell(less, alpha)]);
+  return card(`Magnetic part, measured (${statistic})`,
+    rows.length ? table(["α", "The part", "Ω less it"], rows) : paragraph("It is not known."), paragraph(note ?? "", "caption"));
 }
 
 const witnessListing = (witnesses) => listing("Witnesses", ["Channel", "State", "Covers", "Note"],

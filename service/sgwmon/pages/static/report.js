@@ -33,7 +33,7 @@ function spectrumFigures(baseline, marks) {
     title: `Ω(f) (${statistic})`,
     about: "omegaSpectrum",
     found: omega.note,
-    plot: (at) => plotOmegaSpectrum(at, omega, marks),
+    plot: (at) => plotOmegaSpectrum(at, omega, { ...marks, magnetic }),
   }, magnetic?.frequency.length && {
     title: `Magnetic budget by frequency (${statistic})`,
     about: "budget",
@@ -44,6 +44,10 @@ function spectrumFigures(baseline, marks) {
     about: "field",
     found: magnetic.pairs.map((pair, index) => `Pair ${index + 1}: ${pair.channels.join(" and ")}.`).join(" "),
     plot: (at) => plotSharedField(at, magnetic.pairs),
+  }, magnetic?.couplings?.length && {
+    title: "Each site's measured coupling",
+    about: "coupling",
+    plot: (at) => plotCouplings(at, magnetic.couplings),
   }, real && {
     title: `Real SNR by frequency (${statistic})`,
     about: "real",
@@ -117,7 +121,10 @@ function noiseFigures({ status, history, layers, lines }) {
 }
 
 function resultTables({ estimates, fit, magnetic }, suspect) {
-  const cards = [estimateTable(estimates, suspect), fit && limitTable(fit, statistic), magnetic && budgetTable(magnetic, estimates, statistic)];
+  const cards = [
+    estimateTable(estimates, suspect), magnetic?.measured && measuredTable(magnetic.measured, statistic),
+    fit && limitTable(fit, statistic), magnetic && budgetTable(magnetic, estimates, statistic),
+  ];
   return element("div", { className: "pair" }, ...cards.filter(Boolean));
 }
 

@@ -39,19 +39,14 @@ function showWitnesses(witnesses) {
   }));
 }
 
-// Ω less its measured magnetic part, for the page's choice. `magnetic` is the document of /magnetic.
-function lessMagnetic(choice, magnetic) {
-  if (choice.baselines.length > 1) return null;
-  return pick(choice.whole ? choice.whole.estimates_less_magnetic : magnetic?.estimates_less_magnetic, choice);
-}
-
-// `magnetic` is null without magnetometers. `pick` chooses the page's estimate from a list of them.
-function showBudget(magnetic, pick) {
-  const parts = [["budget", pick(magnetic?.estimates)], ["measured", pick(magnetic?.measured)]]
-    .filter(([, found]) => found).map(([name, { omega, sigma }]) => `${name}: ${withError(omega, sigma)}`);
+// `magnetic` is the document of /magnetic, or null without magnetometers. `pick` chooses the page's estimate from a list.
+function showMagnetic(magnetic, pick) {
+  const parts = [["budget", pick(magnetic?.estimates)], ["part, measured", pick(magnetic?.measured?.estimates)]]
+    .filter(([, found]) => found).map(([name, { omega, sigma }]) => `Magnetic ${name}: ${withError(omega, sigma)}`);
   const covered = magnetic?.coverage < 0.99 ? `, from ${percent(magnetic.coverage)} of the time` : "";
-  showNote("budget", magnetic && (parts.length ? `Magnetic ${parts.join("; ")}${covered}` : magnetic.note ?? "The magnetic part is unknown."));
-  byId("budget").title = magnetic?.note ?? "";
+  showNote("budget", magnetic && (parts.length ? parts.join("\n") + covered : "The magnetic part is not known."));
+  byId("budget").title = [magnetic?.note, magnetic?.measured?.note].filter(Boolean).join(" ");
   byId("field-card").hidden = !magnetic;
-  return magnetic && plotField(byId("field"), magnetic.pairs);
+  byId("coupling-card").hidden = !magnetic?.couplings?.length;
+  return magnetic && Promise.all([plotField(byId("field"), magnetic.pairs), plotCouplings(byId("coupling"), magnetic.couplings ?? [])]);
 }
