@@ -121,5 +121,7 @@ def test_for_real_strain_the_wall_clock_decides_at_once(monkeypatch):
         ingest(recorder, [*stream[:10], stream[11].shifted(60)])
         assert refusals(recorder) == {"far_ahead": 1}
         monkeypatch.setattr(intake, "gps_now", lambda: GPS + WEEK + 22)
-        ingest(recorder, [block.shifted(WEEK) for block in stream[1:6:2]][:1])
-        assert recorder._intake._clocks.held_blocks == 0
+        ingest(recorder, [stream[1].shifted(WEEK)])
+        monkeypatch.setattr(intake, "gps_now", lambda: GPS + WEEK + 62)
+        status = ingest(recorder, [stream[3].shifted(WEEK), stream[5].shifted(WEEK)])
+        assert (status.detectors[1].state, status.detectors[1].missing_seconds) == ("not_observing", WEEK - 100)

@@ -55,7 +55,7 @@ def test_twenty_kills_lose_nothing_and_count_nothing_twice(tmp_path, broker, ser
     assert "Traceback" not in service.log
 
 
-def test_a_restart_of_the_broker_under_the_publisher_and_the_monitor(tmp_path, broker, serve):
+def test_a_restart_of_the_broker_under_the_publisher_and_the_monitor(tmp_path, broker, serve, unbroken):
     service = serve("--mqtt", broker.url, "--state-dir", tmp_path / "state").ready()
     flags = f"--gps {GPS} --seed 0 --rate 1024 --omega 2e-6 --line 60:0.1:wander=0.01 --line 41.25:0.1:start=780"
     arguments = ("publish", "--simulate", "--mqtt", broker.url, "--speed", 300, "--duration", SECONDS, *flags.split())
@@ -66,8 +66,7 @@ def test_a_restart_of_the_broker_under_the_publisher_and_the_monitor(tmp_path, b
         broker.stop()
         broker.start()
     publisher.join()
-    with recording() as recorder:
-        assert_same(service.reach(GPS + SECONDS), ingest(recorder, blocks(SECONDS, 60, GROWING)))
+    assert_same(service.reach(GPS + SECONDS), unbroken)
 
 
 def relay(listener, port, cuts):

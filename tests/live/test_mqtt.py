@@ -151,6 +151,8 @@ def test_a_session_forgets_the_topics_of_earlier_settings(tmp_path, broker, serv
     state = ("--mqtt", broker.url, "--state-dir", tmp_path / "state")
     serve(*state).ready().stop()
     service = serve(*state, "--topic-prefix", "other").ready()
+    (action,) = service.get("actions")["actions"]
+    assert (action["run"], action["what"]) == (1, "changed topic_prefix from sgwmon/strain to other")
     send(broker, map(message, blocks(60, gps=GPS + 1000)))
     sgwmon("publish", "--simulate", "--gps", GPS, "--duration", 40, "--speed", 0, *state[:2], "--topic-prefix", "other")
     assert service.reach(GPS + 40)["baselines"][0]["gps"] == GPS + 36

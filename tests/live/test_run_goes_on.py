@@ -4,6 +4,7 @@ import io
 import json
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,9 +16,11 @@ from sgwmon.errors import UsageError
 from sgwmon.ledger.cuts import ListedNotch
 from sgwmon.live import vitals
 from sgwmon.settings.table import Settings
+from sgwmon.simulation.scenario import SharedNoise
 from sgwmon.web.app import create_app
 from sgwmon.web.operators import names_by_token
-from tests.support import GPS, assert_same_estimates, blocks, browsing, client, ingest, recording, refusals
+from tests import support
+from tests.support import GPS, GROWING, assert_same_estimates, blocks, browsing, client, ingest, recording, refusals
 
 THREE = ("H1", "L1", "V1")
 TOKEN = {"Authorization": "Bearer t"}
@@ -107,6 +110,32 @@ def test_a_run_that_starts_by_itself_inherits_and_one_that_is_asked_for_may(stat
         assert kept(recorder) == (5, [])
         assert get(http, "runs")["runs"][1]["reason"] == "the time shift changed from 0 s to 2 s"
         assert [each["reason"] for each in get(http, "exclusions", run=1)["exclusions"]] == ["past", "planned"]
+
+
+def test_noise_that_alerts_is_not_learned_by_the_next_run_and_an_acceptance_can_be_undone(tmp_path, monkeypatch):
+    scenario = replace(GROWING, omega=0, shared_noise=SharedNoise(0.3, start=840))
+    stream = blocks(1440, 60, scenario)
+
+    def firing(recorder):
+        return sorted(alert.kind for alert in recorder.snapshot.alerts if alert.state == "firing")
+
+    with recording(tmp_path) as recorder, client(recorder) as http:
+        alerts = ingest(recorder, part(stream, 0, 1080)).alerts
+        assert firing(recorder) == ["broadband", "line"]
+        for alert, body in zip(alerts, ({"reason": "a new pump"}, None), strict=True):
+            act(http, f"alerts/{alert.id}/accept", method="DELETE", status=404)
+            assert act(http, f"alerts/{alert.id}/accept", body)["accepted"]
+        assert firing(recorder) == []
+    with recording(tmp_path) as recorder, client(recorder) as http:
+        for alert in alerts:
+            act(http, f"alerts/{alert.id}/accept", {"reason": "it is not"}, "DELETE")
+        assert firing(recorder) == ["broadband", "line"]
+        assert [each["reason"] for each in get(http, "actions")["actions"]] == ["a new pump", None, *["it is not"] * 2]
+    monkeypatch.setattr(support, "RunSettings", partial(support.RunSettings, method=0))
+    with recording(tmp_path) as recorder:
+        assert (recorder.snapshot.run, firing(recorder)) == (2, [])
+        assert ingest(recorder, part(stream, 1080, 1440)).suspect
+        assert firing(recorder) == ["broadband", "line"]
 
 
 @pytest.mark.parametrize("stored", [True, False])

@@ -91,6 +91,8 @@ class Engine:
 
     def set_notches(self, notches: tuple[Notch, ...]) -> None:
         """The listed notches of the open minute and of later ones. Wide ones are also spared the screening."""
+        if notches == self.analysis.notches:
+            return
         self.analysis = replace(self.analysis, notches=notches)
         for baseline in self.baselines.values():
             baseline.set_notches(notches)
