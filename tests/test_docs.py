@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks.harness import ROOT
 from benchmarks.programs import Service
+from sgwmon.cli.main import main
 from sgwmon.live.vitals import REASONS
 from sgwmon.settings.loading import load
 from sgwmon.settings.table import SPECS
@@ -29,6 +30,17 @@ def first_cells(page):
 def test_the_python_examples():
     failed, tried = doctest.testfile(str(DOCS / "python.md"), module_relative=False, encoding="utf-8")
     assert (failed, tried > 8) == (0, True)
+
+
+def test_the_tutorial(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    sessions = re.findall(r"```console\n(.*?)```", (DOCS / "tutorial.md").read_text().replace("\\\n", ""), re.DOTALL)
+    steps = [step.partition("\n") for session in sessions for step in session.split("$ sgwmon ")[1:]]
+    assert len(steps) == 6
+    for command, _, shown in steps:
+        assert main(command.split()) == 0
+        printed = capsys.readouterr().out
+        assert doctest.OutputChecker().check_output(shown or "...", printed, doctest.ELLIPSIS), printed
 
 
 def test_the_ten_line_publisher(broker, serve):

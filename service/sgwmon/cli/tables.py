@@ -8,6 +8,7 @@ from sgwmon.core.names import VIEWS, alpha_label
 from sgwmon.core.timescale import utc_text
 from sgwmon.correlation.estimates import Estimate
 from sgwmon.results.status import BaselineStatus, Status
+from sgwmon.results.verdict import listed
 
 
 def budget_lines(baseline: BaselineStatus) -> Iterator[str]:
@@ -47,7 +48,7 @@ def warnings(status: Status) -> list[str]:
     notes.append(f"Verdict: {status.verdict.name.replace('_', ' ').upper()}. {status.verdict.summary}")
     for baseline in status.baselines:
         if failing := dict.fromkeys(check.name for check in baseline.checks if check.passed is False):
-            notes.append(f"Ω of {baseline.name} is SUSPECT: it fails the check of {' and '.join(failing)}.")
+            notes.append(f"Ω of {baseline.name} is SUSPECT: it fails the check of {listed(failing)}.")
         elif baseline.suspect:
             notes.append(f"Ω of {baseline.name} is SUSPECT. {baseline.doubts[0]}")
         if baseline.excess:

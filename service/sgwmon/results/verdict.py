@@ -64,7 +64,7 @@ class Verdict:
     """The names of the other things that are true."""
 
 
-def _listed(words: Iterable[str]) -> str:
+def listed(words: Iterable[str]) -> str:
     """Once each, and no more than a screen has room for."""
     *first, last = distinct = list(dict.fromkeys(words))
     if len(distinct) > _MOST_NAMED:
@@ -78,7 +78,7 @@ def _duration(seconds: float) -> str:
 
 
 def _noise(firing: Sequence[Alert]) -> str:
-    noises = _listed("broadband" if alert.frequency is None else f"{alert.frequency:g} Hz" for alert in firing)
+    noises = listed("broadband" if alert.frequency is None else f"{alert.frequency:g} Hz" for alert in firing)
     channels = [alert.causes[0].channel for alert in firing if alert.causes]
     return f"{len(firing)} alert{'s' * (len(firing) > 1)}: {noises}{f'; see {channels[0]}' if channels else ''}."
 
@@ -86,17 +86,17 @@ def _noise(firing: Sequence[Alert]) -> str:
 def _of_result(spans: Sequence[Span]) -> Sentences:
     if suspect := [span for span in spans if span.suspect]:
         failing = [check.name for span in suspect for check in span.checks if check.passed is False]
-        why = f"Failing: {_listed(failing)}." if failing else suspect[0].doubts[0].partition(". ")[0].rstrip(".") + "."
-        yield "suspect", f"Ω of {_listed(span.name for span in suspect)} is suspect. {why}"
+        why = f"Failing: {listed(failing)}." if failing else suspect[0].doubts[0].partition(". ")[0].rstrip(".") + "."
+        yield "suspect", f"Ω of {listed(span.name for span in suspect)} is suspect. {why}"
     if above := {span.name: found.significance for span in spans if (found := span.excess)}:
-        yield "excess", f"Ω of {_listed(above)} has an excess, {max(above.values()):.0f}σ above any background."
+        yield "excess", f"Ω of {listed(above)} has an excess, {max(above.values()):.0f}σ above any background."
     if unseen := [name for span in spans for name in span.judgement.unseen]:
-        yield "unchecked", f"Much of the run is unchecked for {_listed(unseen)}: it lacks sums by frequency."
+        yield "unchecked", f"Much of the run is unchecked for {listed(unseen)}: it lacks sums by frequency."
 
 
 def _away(detectors: Sequence["DetectorStatus"]) -> str:
     away = [each.name for each in detectors if each.away]
-    return f" {_listed(away)} {'are' if len(away) > 1 else 'is'} away." if away else ""
+    return f" {listed(away)} {'are' if len(away) > 1 else 'is'} away." if away else ""
 
 
 def _of_detectors(detectors: Sequence["DetectorStatus"], simulated: bool) -> Sentences:
