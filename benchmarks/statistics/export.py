@@ -151,7 +151,9 @@ _PRIORS = {
 
 def _run(program: str, *words: object) -> str:
     """Says how it ended."""
-    done = subprocess.run(list(map(str, [PYGWB.with_name(program), *words])), capture_output=True, text=True)
+    with tempfile.TemporaryDirectory() as here:
+        command = list(map(str, [PYGWB.with_name(program), *words]))
+        done = subprocess.run(command, cwd=here, capture_output=True, text=True)
     return f"fails: {done.stderr.strip().splitlines()[-1][:150]}" if done.returncode else "runs"
 
 
@@ -172,15 +174,18 @@ def later_programs(folder: Path, pieces: int = 4, seconds: int = 120) -> str:
     rows.append(("pygwb_stats", "their combination", f"{outcome}; {len(list(plots.glob('*.png')))} plots"))
     priors = {name: prior | {"__prior__": True, "__module__": "bilby.core.prior"} for name, prior in _PRIORS.items()}
     (folder / "priors.json").write_text(json.dumps(priors))
-    for name, path in (("an export", exports[0]), ("their combination", combined)):
+    # pygwb_combine leaves NaN in the notches, which pygwb_pe drops; then the mask no longer fits.
+    for name, path, notching in (("an export", exports[0], True), ("their combination", combined, False)):
         out = Path(tempfile.mkdtemp(dir=folder))
-        outcome = _run("pygwb_pe", "--input_file", path, "--model_prior_file", folder / "priors.json", "--outdir", out)
+        flags = "--model_prior_file", folder / "priors.json", "--apply_notching", notching, "--outdir", out
+        outcome = _run("pygwb_pe", "--input_file", path, *flags)
         for result in out.glob("*_result.json"):
             theirs, ours = json.loads(result.read_text()), sgwmon.fit(path, lowest_omega=1e-7).log_bayes_factor
             outcome += (
                 f"; ln B {theirs['log_bayes_factor']:.2f} ± {theirs['log_evidence_err']:.2f}, and ours {ours:.2f}"
             )
         rows.append(("pygwb_pe", name, outcome))
+    rows.append(("pygwb_html", "those plots", _run("pygwb_html", "--output-dir", folder, "--plot-dir", plots)))
     return markdown_table(("Program", "On", "Outcome"), rows)
 
 

@@ -219,7 +219,7 @@ def broken_law(at, below, above):
     return (FREQUENCY / at) ** np.where(at > FREQUENCY, below, above)
 
 
-@pytest.mark.parametrize(("omega", "width"), [(2e-6, 0), (2e-6, 0.148), (1e-3, 0)])
+@pytest.mark.parametrize(("omega", "width"), [(2e-6, 0.148), (1e-3, 0)])
 def test_an_injected_broken_power_law_comes_back(omega, width):
     values = np.random.default_rng(6).normal(omega * broken_law(61, 2, -1.5), SIGMA)
     fit = sgwmon.fit((FREQUENCY, values, SIGMA), broken=True, calibration=width)

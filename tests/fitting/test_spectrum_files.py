@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import h5py
 import numpy as np
@@ -29,6 +30,14 @@ polarization = tensor
 alpha = {alpha}
 fref = {fref}
 """
+
+
+@pytest.fixture(autouse=True)
+def no_grids(request, monkeypatch):
+    """They are most of a fit's cost, and say nothing of how a file was read."""
+    if request.node.name != "test_the_command_line":
+        for name in ("joint_posterior", "log_bayes_factor"):
+            monkeypatch.setattr(f"sgwmon.fitting.posterior.{name}", lambda *_: None)
 
 
 def values(seed=0):
@@ -165,6 +174,9 @@ def test_the_command_line(tmp_path, capsys):
     assert [each["alpha"] for each in document["estimates"]] == [-1, 0, 2 / 3]
     flat = document["estimates"][1]
     assert document["model"]["scale_upper_limit_95"] == pytest.approx(flat["bayesian_upper_limit_95"] / 1e-7)
+    assert document["log_bayes_factor"] > 0
+    assert main([*words, "--broken", "--polarization", "Vector", "--input-baseline", "H1V1"]) == 0
+    assert re.search("(?s)Vector Ω.*the break, in Hz", capsys.readouterr().out)
     assert main(words) == 0
     assert f"{flat['bayesian_upper_limit_95']:.2e}" in capsys.readouterr().out
     for wrong in (["--calibration", "14.8"], ["--calibration", "0.1"], ["--alpha", "nan"], ["--alpha", "1/0"]):
@@ -216,6 +228,11 @@ SAME_SPECTRUM = {
     "variance": table("# frequency omega variance", COARSE, VALUES, ERROR**2),
     "variance in words": table("frequency in Hz  point estimate  its variance", COARSE, VALUES, ERROR**2),
     "σ²": table("f σ² Ω", COARSE, ERROR**2, VALUES),
+    **{
+        name: table(f"f Omega {name}", COARSE, VALUES, ERROR**2)
+        for name in ("OmegaVar", "VARIANCE", "var(Y)", "sigma2", "sigma(f)^2", "err_sq", "std**2", "error squared")
+    },
+    "capitals": table("H0 = 70\nF OMEGA_H2 SIGMA_H2", COARSE, VALUES * 0.49, ERROR * 0.49),
     "weight": table("f Y 1/sigma^2", COARSE, VALUES, ERROR**-2),
     "h²": table("# H0 = 70\n# f h^2*Omega h^2*sigma", COARSE, VALUES * 0.49, ERROR * 0.49),
     "h² once": table("h = .7\nf Omega h² error", COARSE, VALUES * 0.49, ERROR * 0.49),
@@ -261,6 +278,8 @@ def test_what_a_table_says_of_itself_is_honoured(tmp_path, fitted, form):
     ("header", "words"),
     [
         ("f omega snr", "expected three numbers"),
+        ("f omega/h^2 sigma", "not understood"),
+        ("f omega err95", "not one standard deviation"),
         ("f omega 2sigma", "not one standard deviation"),
         ("f,omega,relative error", "not one standard deviation"),
         ("f,omega [1e-8],sigma", "only one of"),

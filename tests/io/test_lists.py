@@ -76,7 +76,7 @@ def test_veto_lists_as_people_save_them(tmp_path, text):
         (read_notch_list, "20,21,a [from GPS 1400003600 until GPS 1400000000]", "line 1: the notch ends before"),
         (read_notch_list, "20,21,a [from GPS 14OO]", "line 1: '14OO' is neither"),
         (read_notch_list, "7,1,0,5,3,0.1,0.1", "line 1: a comb needs"),
-        (read_notch_list, "7,1,0,1,1e9,0.1,0.1", "line 1: expected a number from 0 to 1000000"),
+        (read_notch_list, "7,1,0,1,1e9,0.1,0.1", "line 1: last: expected a number from 0 to 1000000"),
         (read_notch_list, "40,3,0,1,1,0,0", "line 1: a band of type 3"),
         (read_veto_list, "1126259446 4", "line 1: 4 is too small"),
         (read_veto_list, "1126259450 1126259446", "line 1: the end is before"),

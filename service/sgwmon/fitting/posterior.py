@@ -88,7 +88,7 @@ class Posterior:
 
 def _around_peak(grid: np.ndarray, logarithm: np.ndarray, depth: float = _NEGLIGIBLE) -> tuple[float, float]:
     """The part of a grid where a density matters, and one step more on each side."""
-    matters = np.flatnonzero(logarithm > logarithm.max() - depth)
+    matters = np.flatnonzero(logarithm >= logarithm.max() - depth)
     return grid[max(matters[0] - 1, 0)], grid[min(matters[-1] + 1, len(grid) - 1)]
 
 

@@ -2,9 +2,10 @@
 
 import logging
 import re
+from collections.abc import Callable
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sgwmon.core.text import cell_number, is_heading, split_fields, to_number
 from sgwmon.errors import SgwmonError
@@ -16,6 +17,7 @@ Band = tuple[float, float]
 
 _MOST_BANDS = 1_000_000
 _HIGHEST = 16384  # Hz
+_FREQUENCY = values.number(0, _HIGHEST)
 _COMB = ("spacing", "type", "offset", "first", "last", "left", "right")
 _COLUMNS = Columns(
     *("low high", "start end", "low end", "start high", "width", "spacing reason", " ".join(_COMB)),
@@ -34,7 +36,7 @@ _COLUMNS = Columns(
     spacing=f"spacing|{FREQUENCY}",
 )
 _AFTER_TWO_NUMBERS = re.compile(r"""\s*(?:"?[-+\d.eE]+(?:,\d+(?="? *[;\t]))?"?(?:\s*[,;]\s*|\s+)){2}(.*)""")
-_DATES = re.compile(r"\[(?=from GPS|until GPS)(?:from GPS ([^] ]+))? ?(?:until GPS ([^] ]+))?\]$")
+_DATES = re.compile(r"""(?i)\[(?=(?:from|until)\s+GPS)(?:from\s+GPS\s+([^]\s]+))?\s*(?:until\s+GPS\s+([^]\s]+))?\]""")
 
 logger = logging.getLogger(__name__)
 
@@ -51,16 +53,23 @@ class NotchRow(NamedTuple):
 
 def _teeth(cells: list[str], reason: str) -> list[NotchRow]:
     """Of a row in the order of `_COMB`: a tooth lies at n × spacing + offset (LIGO-T2400204)."""
-    spacing, left, right = (values.number(0, _HIGHEST)(to_number(cells[at])) for at in (0, 5, 6))
-    kind = values.whole(0, 3)(to_number(cells[1]))
+
+    def number(role: str, check: Callable[[Any], Any] = _FREQUENCY) -> Any:
+        cell = cells[_COMB.index(role)]
+        try:
+            return check(cell if to_number(cell) is None else to_number(cell))
+        except ValueError as error:
+            raise ValueError(f"{role}: {error}") from None
+
+    spacing, left, right, kind = number("spacing"), number("left"), number("right"), number("type", values.whole(0, 3))
     if kind == 3:
         if not left + right:
             raise ValueError("a band of type 3 needs its widths; give it with --notch instead")
         logger.warning("the band of type 3 at %g Hz is notched at all times: its time limits are not read", spacing)
     offset, harmonics = 0.0, range(1, 2)
     if kind in (1, 2):
-        first, last = (values.whole(0, _MOST_BANDS)(to_number(cell)) for cell in cells[3:5])
-        offset, harmonics = values.number(-_HIGHEST, _HIGHEST)(to_number(cells[2])), range(first, last + 1)
+        first, last = (number(role, values.whole(0, _MOST_BANDS)) for role in ("first", "last"))
+        offset, harmonics = number("offset", values.number(-_HIGHEST, _HIGHEST)), range(first, last + 1)
         if not harmonics or not spacing:
             raise ValueError("a comb needs a spacing, and a last harmonic that is not below its first")
     teeth = ((n * spacing + offset, n if kind == 2 else 1) for n in harmonics)
@@ -71,7 +80,7 @@ def _teeth(cells: list[str], reason: str) -> list[NotchRow]:
 def _dated(low: float, high: float, reason: str, start: str, end: str) -> NotchRow:
     """The dates come from columns, or else end the reason, where pygwb passes over them."""
     if dates := _DATES.search(reason):
-        reason, start, end = reason[: dates.start()].rstrip(), dates[1] or "", dates[2] or ""
+        reason, start, end = reason.replace(dates[0], "").strip(' "'), dates[1] or "", dates[2] or ""
     since, until = (None if str(cell_number(each)) == "nan" else gps_time(each) for each in (start, end))
     if until is not None and until <= (since or 0):
         raise ValueError("the notch ends before it starts")
@@ -113,7 +122,7 @@ def _notches(row: Row) -> list[NotchRow]:
     if not row.roles and numbers[:7] == [True] * 7 and to_number(row.fields[1]) in (0, 1, 2, 3):
         return _teeth(row.fields, " ".join(row.fields[7:]))
     if set(row.roles) - {"index"} == {"spacing", "reason"} and to_number(row.cell("reason")) is None:
-        line = values.number(0, _HIGHEST)(to_number(row.cell("spacing"))) * hertz(
+        line = _FREQUENCY(to_number(row.cell("spacing")) or row.cell("spacing")) * hertz(
             row.titles[row.roles.index("spacing")]
         )
         return [NotchRow(line, line, row.cell("reason"))]  # a list of unidentified lines has no widths

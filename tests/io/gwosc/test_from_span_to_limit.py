@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import sgwmon
 from benchmarks.harness import ROOT
 from sgwmon.cli.main import main
@@ -26,6 +27,9 @@ def test_the_commands_lead_to_a_limit(gwosc, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "(8 of 8)" in done.stderr
+    with np.load(tmp_path / "H1L1.npz") as export:
+        pulsars = np.searchsorted(export["frequencies"], [26.32, 31.42, 36.92, 37.7, 52.81, 108.85, 144.5, 265.56])
+        assert not export["frequency_mask"][pulsars].any()
     assert len(gwosc.downloads) == 8
     fit = sgwmon.fit(tmp_path / "H1L1.npz", calibration=0.148)
     assert f"{fit.estimate().bayesian_upper_limit_95:.2e}" in done.stdout

@@ -30,17 +30,22 @@ _COLUMNS = Columns(
     mask="mask",
     other=r"snr|im|imag|imaginary|coherence|orf|gamma|resolution|df|width|ratio",
     frequency=FREQUENCY,
-    sigma=r"\d*sigma\w*|\w*err|errors?|std\w*|sd|uncertainty|unc|var|variance|ivar|weights?",
+    sigma=r"\d*sigma\w*|\w*err\d*|errors?|std\w*|sd|uncertainty|unc|var|variance|ivar|weights?",
     omega=r"omega\w*|y|c|cc|estimate|value|re|real|mean",
 )
 _COMPLEX = re.compile(
     r"\(([-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf))[-+][\d.e+naif-]+j\)|(?<![\w.])-?[\d.]+(?:e[-+]?\d+)?j\b"
 )
-_H_SQUARED = r"(?:(?<![A-Za-z])|(?<=mega)|(?<=igma))h(?:_?\{?(?:0|100|₀)\}?)?(?:\^|\*\*|_)?\{?[2²4⁴](?!\d)"
+_H_SQUARED = r"(?i)(?:(?<![a-z\d])|(?<=mega)|(?<=igma))h(?:_?\{?(?:0|100|₀)\}?)?(?:\^|\*\*|_)?\{?[2²4⁴](?!\d)"
+_OTHER_H = r"(?i)/ ?h[_0]*(\^|\*\*|²)|h_?\{?[1-9]\d\}?(\^|\*\*|²)"
 _POWER_OF_TEN = r"(?<![\d.])(?:1(?:\.0*)?[eE]|10(?:\^|\*\*)[{(]?)[-+−]?(\d\d?)"
-_VARIANCE = r"(?i)(?<![a-z])(i?var|variances?)(?![a-z])|(sigma|σ)(\^|\*\*|_| )?\{?(-?2|²|⁻²|sq)"
+_VARIANCE = r"(?:(?<![A-Za-z])[Vv]|[IiV]v|V)(?:ar(?:iances?)?(?![a-z])|AR(?:IANCE)?\b)"
+_VARIANCE += r"|(?i:(?:sigma|σ)(?:\^|\*\*|_)?(?:2(?![\d/])|²))"
+_SQUARED = r"(?i)(\^|\*\*)\{?-?2|²|sq(uared?)?\b|weight"
 _INVERSE = r"(?i)ivar|inv|weight|^1 ?/|(\^|\*\*)\{?-2|⁻²"
-_NO_PLAIN_ERROR = r"(?i)(?<![\d.^h])[2-9] ?-?(sigma|σ)|%|(?<![a-z])(rel|relative|frac|fractional)(?![a-z])"
+_NO_PLAIN_ERROR = (
+    r"(?i)(?<![\d.^h])[2-9] ?-?(sigma|σ)|%|(?<![\d^-])9\d(?!\d)|(?<![a-z])(rel|relative|frac|fractional)(?![a-z])"
+)
 _SUSPICIOUS = {
     "h²Ω": _H_SQUARED,
     "a variance": _VARIANCE,
@@ -79,9 +84,11 @@ def _meaning(frequency: str, value: str, error: str | None = None) -> _Meaning:
     times_h_squared, plain = bool(re.search(_H_SQUARED, f"{frequency} {value}")), re.sub(_H_SQUARED, "", error or "")
     if error and ((scale == 1) != (error_scale == 1) or (plain != error and not times_h_squared)):
         raise ValueError(f"only one of {value!r} and {error!r} has a factor; put it in both names")
+    if re.search(_OTHER_H, f"{frequency} {value}"):
+        raise ValueError(f"the factor of h in {value!r} is not understood; give Ω or h²Ω")
     if re.search(_NO_PLAIN_ERROR, plain):
         raise ValueError(f"{error!r} is not one standard deviation of Ω(f); give that, and name it sigma")
-    power = 0.5 if re.search(f"{_VARIANCE}|weight", plain) else 1
+    power = 0.5 if re.search(_VARIANCE, plain) or re.search(_SQUARED, re.sub(_POWER_OF_TEN, "", plain)) else 1
     return _Meaning(scale, error_scale, -power if re.search(_INVERSE, plain) else power, times_h_squared)
 
 
@@ -219,7 +226,10 @@ def _read(name: Path, source: Any, roles: Sequence[str]) -> StoredSpectrum:
     numbers = np.array([head, *(each for _, each in rows)], float).T
     if first is None or numbers.shape[1] < 2:
         raise SgwmonError(f"{name} is not a spectrum: expected rows of {', '.join(roles)}")
-    stored = StoredSpectrum(Origin(str(name), notes=tuple(_notes(first, roles))), numbers[0], numbers[1], numbers[-1])
+    notes = list(_notes(first, roles))
+    if empty := np.isnan(numbers).any(axis=0).sum():
+        notes.append(f"{empty} of its {numbers.shape[1]} rows are empty or notched, and left out.")
+    stored = StoredSpectrum(Origin(str(name), notes=tuple(notes)), numbers[0], numbers[1], numbers[-1])
     return replace(
         stored,
         stated=_stated(name, "\n".join(first.above)),
@@ -240,7 +250,7 @@ def read_model(name: Path, source: Any = None) -> TabulatedModel:
     """Likewise, from Hz and Ω(f) in any order. Rows that are empty or masked are passed over."""
     stored = _read(name, source, ("frequency", "omega"))
     missing = np.isnan(stored.frequency + stored.omega)
-    for note in (*stored.origin.notes, *[f"{missing.sum()} rows without a value are left out."] * bool(missing.any())):
+    for note in stored.origin.notes:
         logger.warning("%s: %s", name, note)
     order = np.argsort(stored.frequency)
     order = order[(stored.frequency[order] != 0) & ~missing[order]]

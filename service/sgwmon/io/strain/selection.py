@@ -11,7 +11,7 @@ from sgwmon.conditioning.grid import LAYERS
 from sgwmon.core import ranges
 from sgwmon.core.block import TICKS
 from sgwmon.core.names import DETECTORS, in_order
-from sgwmon.core.timescale import LATEST_GPS, gps_now
+from sgwmon.core.timescale import EARLIEST_GPS, LATEST_GPS, gps_now
 from sgwmon.errors import SgwmonError
 from sgwmon.io.notch_lists import Band, NotchRow, read_notch_rows
 from sgwmon.io.segments import vetoes
@@ -121,6 +121,8 @@ def catalog_of(found: Sequence[Series], settings: Settings) -> Catalog:
         )
         for name in present
     }
+    if 0 < (settings.start or 0) < EARLIEST_GPS < min(series.extent.start for series in found) / TICKS:
+        logger.warning("--start %g is a GPS time before 1984, and cuts nothing; a date is 2024-05-18", settings.start)
     pair = present if len(present) == 2 and not settings.time_shift else ()
     if any(strain.values()):
         vetoes.report(lists, strain, pair)
