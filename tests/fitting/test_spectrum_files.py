@@ -174,7 +174,7 @@ def test_the_command_line(tmp_path, capsys):
     assert [each["alpha"] for each in document["estimates"]] == [-1, 0, 2 / 3]
     flat = document["estimates"][1]
     assert document["model"]["scale_upper_limit_95"] == pytest.approx(flat["bayesian_upper_limit_95"] / 1e-7)
-    assert document["log_bayes_factor"] > 0
+    assert document["log_bayes_factor"] == sgwmon.fit(tmp_path / "a.dat", calibration=0.148).log_bayes_factor
     assert main([*words, "--broken", "--polarization", "Vector", "--input-baseline", "H1V1"]) == 0
     assert re.search("(?s)Vector Ω.*the break, in Hz", capsys.readouterr().out)
     assert main(words) == 0

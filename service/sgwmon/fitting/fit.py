@@ -134,7 +134,7 @@ def _amplitude(likelihood: Likelihood, lowest: float, highest: float) -> Amplitu
         limits.feldman_cousins_limit(snr) * sigma,
         posterior.flat_limit(likelihood),
         posterior.log_uniform_limit(likelihood, lowest),
-        likelihood.log_bayes_factor(lowest, highest),
+        float(likelihood.log_bayes_factor(lowest, highest)),
     )
 
 

@@ -122,8 +122,8 @@ class Likelihood:
         with np.errstate(divide="ignore"):
             return centres, self.log_ratio(np.exp(centres)) + np.log(np.maximum(widths, 0))
 
-    def log_bayes_factor(self, lowest: float, highest: float) -> float:
-        return float(logsumexp(self.slices(lowest, highest, 300)[1]))
+    def log_bayes_factor(self, lowest: float, highest: float) -> Any:
+        return logsumexp(self.slices(lowest, highest, 300)[1], axis=-1)
 
     def log_ratio(self, amplitude: np.ndarray) -> np.ndarray:
         """The logarithm of the likelihood of each amplitude, over that of none."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from sgwmon.fitting.likelihood import Group, Likelihood, power_law
+from sgwmon.fitting.likelihood import Group, Likelihood, Projection, power_law
 
 # The priors of the O3 search, arXiv:2101.12130.
 LOWEST_OMEGA = 1e-13
@@ -97,23 +97,26 @@ def log_prior(alpha: np.ndarray) -> np.ndarray:
     return -((alpha / ALPHA_WIDTH) ** 2) / 2
 
 
-def _rows(groups: Sequence[Group], reference_frequency: float, lowest: float) -> tuple[np.ndarray, list[Likelihood]]:
+def _power_laws(groups: Sequence[Group], alpha: np.ndarray, reference_frequency: float) -> Likelihood:
+    """For each α at once, indexed [α, 1]."""
+    projections = []
+    for group in groups:
+        rows = [Projection.of(group, power_law(each, reference_frequency)) for each in alpha]
+        projections.append(Projection(np.c_[[r.signal for r in rows]], np.c_[[r.weight for r in rows]], group.width))
+    return Likelihood(projections)
+
+
+def _rows(groups: Sequence[Group], reference_frequency: float, lowest: float) -> tuple[np.ndarray, Likelihood]:
     """Values of α, narrowed until they resolve the peak, and the likelihood of Ω at each."""
     low, high = -ALPHA_RANGE, ALPHA_RANGE
     for _ in range(_MOST_ZOOMS):
         alpha = np.linspace(low, high, _ALPHA_POINTS)
-        rows = [Likelihood.of(groups, power_law(each, reference_frequency)) for each in alpha]
-        best = [_best_log_ratio(row, lowest) for row in rows]
-        low, high = _around_peak(alpha, best + log_prior(alpha))
+        rows = _power_laws(groups, alpha, reference_frequency)
+        amplitudes = np.hstack([rows.omega, np.linspace(*rows.support, _OMEGA_POINTS, axis=1)[..., 0]])
+        low, high = _around_peak(alpha, rows.log_ratio(np.maximum(amplitudes, lowest)).max(axis=1) + log_prior(alpha))
         if high - low > np.ptp(alpha) / 2:
             break
     return alpha, rows
-
-
-def _best_log_ratio(row: Likelihood, lowest: float) -> float:
-    """The highest that the likelihood gets within the prior."""
-    amplitudes = np.maximum([row.omega, *np.linspace(*row.support, _OMEGA_POINTS)], lowest)
-    return float(row.log_ratio(amplitudes).max())
 
 
 def _level(density: np.ndarray, share: float) -> float:
@@ -125,11 +128,11 @@ def _level(density: np.ndarray, share: float) -> float:
 def joint_posterior(groups: Sequence[Group], reference_frequency: float, lowest: float) -> Posterior:
     """`lowest` is where the prior of Ω starts."""
     alpha, rows = _rows(groups, reference_frequency, lowest)
-    low = np.log(max(min(row.support[0] for row in rows), lowest))
-    high = np.log(max(*(row.support[1] for row in rows), 2 * lowest))
+    low = np.log(max(rows.support[0].min(), lowest))
+    high = np.log(max(rows.support[1].max(), 2 * lowest))
     for _ in range(_MOST_ZOOMS):
         log_omega = np.linspace(low, high, _OMEGA_POINTS)
-        logarithm = np.array([row.log_ratio(np.exp(log_omega)) for row in rows]) + log_prior(alpha)[:, np.newaxis]
+        logarithm = rows.log_ratio(np.exp(log_omega)) + log_prior(alpha)[:, np.newaxis]
         low, high = _around_peak(log_omega, logarithm.max(axis=0))
         if high - low > 0.8 * np.ptp(log_omega):
             break
@@ -175,8 +178,7 @@ def log_bayes_factor(groups: Sequence[Group], reference_frequency: float, lowest
     """Of a power law of any α against noise alone, for the posterior's priors with Ω up to `highest`."""
 
     def logarithm_at(alpha: np.ndarray) -> np.ndarray:
-        rows = (Likelihood.of(groups, power_law(each, reference_frequency)) for each in alpha)
-        return log_prior(alpha) + [row.log_bayes_factor(lowest, highest) for row in rows]
+        return log_prior(alpha) + _power_laws(groups, alpha, reference_frequency).log_bayes_factor(lowest, highest)
 
     (alpha,), logarithm = zoomed([(-ALPHA_RANGE, ALPHA_RANGE)], _ALPHA_POINTS, logarithm_at)
     return float(logsumexp(logarithm)) + log_alpha_step(alpha)

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+
 import sgwmon
 from benchmarks.harness import ROOT
 from sgwmon.cli.main import main
