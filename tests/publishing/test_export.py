@@ -60,14 +60,15 @@ def test_the_export_adds_up_to_the_estimate(clean, statistic, span):
 @pytest.mark.parametrize("statistic", ["sign", "rank", "linear"])
 def test_bins_are_independent_and_their_errors_true(clean, statistic):
     file = get(clean, "spectrum.npz", statistic=statistic)
-    frequency, deviates = file["frequencies"], (file["point_estimate_spectrum"] - OMEGA) / file["sigma_spectrum"]
-    deviates = np.where(file["frequency_mask"], deviates, complex(np.nan, np.nan))
+    frequency, omega = file["frequencies"], np.where(file["frequency_mask"], file["point_estimate_spectrum"], np.nan)
+    real, errors = (omega.real - OMEGA) / file["sigma_spectrum"], file["imaginary_sigma_spectrum"]
+    imaginary = np.where(np.isfinite(errors), omega.imag / errors, np.nan)
 
     def assert_mean(values, expected, variance):
         count = np.isfinite(values).sum()
         assert np.nanmean(values) == pytest.approx(expected, abs=4 * np.sqrt(variance / count))
 
-    for part in (deviates.real, deviates.imag)[: 1 + (statistic == "rank")]:
+    for part in (real, imaginary)[: 1 + (statistic == "rank")]:
         for low in (20, 32, 64, 128, 256):
             assert_mean(part[(low < frequency) & (frequency < 2 * low)] ** 2, 1, 2)
         for step in (1, 2, 3, 8):
@@ -77,7 +78,8 @@ def test_bins_are_independent_and_their_errors_true(clean, statistic):
             at, reach = np.searchsorted(frequency, edge), edge * 32 // 8
             below, above = part[at - reach : at][::-1], part[at : at + reach]
             assert_mean(np.concatenate([below, above]) ** 2, 1, 2)
-            assert_mean(below * above, 0, 1)
+            if part is real:  # their imaginary parts are solved for together
+                assert_mean(below * above, 0, 1)
 
 
 @pytest.mark.parametrize(("alpha", "omega"), [(-1, 2e-5), (1.5, 6e-6), (4, 5e-7)])
@@ -128,9 +130,9 @@ def test_the_record_has_the_time_that_is_really_in_the_file(clean, combed):
     assert (whole["version"], whole["hubble_constant"], whole["simulated"]) == (sgwmon.__version__, 67.66, True)
     assert whole["end"] - whole["start"] == whole["live_seconds"] > MINUTES * 60 - 40
     assert whole["checks"]["H1L1"] == get(clean, "status")["baselines"][0]["checks"]
-    cut = record(get(clean, "spectrum.npz", start=START + 300, end=START + 1500))
+    cut = record(get(clean, "spectrum.npz", start=START + 420, end=START + 1380))
     assert (cut["start"], cut["end"], cut["live_seconds"]) == (START + 600, START + 1200, 600)
-    assert "600 s of live time are left out" in cut["notes"][0]
+    assert "360 s of live time are left out" in cut["notes"][0]
     with amended(combed, "exclusions", "id", start=START, end=START + 600):
         file = get(combed, "spectrum.npz")
         assert_adds_up(file, get(combed, "estimate")["estimates"], "rank")
@@ -206,7 +208,7 @@ def test_analyze_chooses_the_baseline_and_refuses_before_the_work(tmp_path, caps
 
 
 def test_a_vector_background_comes_back_where_the_tensor_overlap_changes_sign(monkeypatch, tmp_path):
-    monkeypatch.setattr("sgwmon.simulation.simulator.overlap", partial(overlap, polarization="vector"))
+    monkeypatch.setattr("sgwmon.simulation.noise.overlap", partial(overlap, polarization="vector"))
     snapshot = simulate(Scenario(seed=5, omega=1.5e-6, alpha=3), 8).snapshot
     exported = export(snapshot.spans(["H1L1"]), "rank", {})
     (tmp_path / "a.npz").write_bytes(exported.as_npz())
