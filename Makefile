@@ -34,6 +34,7 @@ lowest: .venv-lowest/installed ## run the quick tests on the lowest versions tha
 validate: statistics/validate ## run every statistical study, and rewrite docs/validation.md
 
 bench: .venv/installed .venv-pygwb/installed ## measure speed and memory, beside pygwb
+	$(BIN)/python -m benchmarks.speed.beside_release
 	$(BIN)/python -m benchmarks.speed.analyze
 	$(BIN)/python -m benchmarks.speed.beside_pygwb
 	$(BIN)/python -m benchmarks.speed.live
@@ -42,7 +43,7 @@ bench: .venv/installed .venv-pygwb/installed ## measure speed and memory, beside
 $(BENCHMARKS): .venv/installed
 	$(BIN)/python -m benchmarks.$(subst /,.,$@) $(ARGS)
 
-speed/analyze speed/beside_pygwb statistics/export: .venv-pygwb/installed
+speed/beside_release speed/beside_pygwb statistics/export: .venv-pygwb/installed
 
 .venv-demo/installed: REQUIREMENTS = --editable .
 .venv/installed: REQUIREMENTS = --editable '.[dev]'

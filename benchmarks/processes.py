@@ -1,6 +1,7 @@
 """Whole processes, timed and weighed: sgwmon and pygwb on the same files."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.simulator import Simulator
 from sgwmon.simulation.writing import write_files
 
-PYGWB = ROOT / ".venv-pygwb" / "bin" / "pygwb_pipe"
+PYGWB = Path(os.environ.get("PYGWB_VENV", ROOT / ".venv-pygwb")) / "bin" / "pygwb_pipe"
 
 # A child's peak memory starts at its parent's, so a small process stands between.
 _LAUNCHER = """
@@ -97,19 +98,21 @@ def measure(command: Sequence[object], cores: int = 1) -> Cost:
     return Cost(float(seconds), int(kilobytes) * 1024 / 1e6, done.stdout, done.stderr)
 
 
-def run_sgwmon(files: Files, *flags: object, cores: int = 1) -> Measurement:
+def run_sgwmon(files: Files, *flags: object, cores: int = 1, package: Path = ROOT / "service") -> Measurement:
     """The rank statistic for α = 0."""
-    cost = measure([*SGWMON, "analyze", *files.paths, "--json", *flags], cores)
+    cost = measure(["env", f"PYTHONPATH={package}", *SGWMON, "analyze", *files.paths, "--json", *flags], cores)
     (baseline,) = json.loads(cost.output)["baselines"]
     rank = next(each for each in baseline["estimates"] if (each["statistic"], each["alpha"]) == ("rank", 0))
     return Measurement(cost, rank["omega"], rank["sigma"], baseline["live_seconds"])
 
 
-def run_pygwb(files: Files, gating: bool = False) -> Measurement:
+def run_pygwb(files: Files, gating: bool = False, cores: int = 1) -> Measurement:
     folder, start = files.paths[0].parent, files.scenario.gps
     settings = {"start": start, "end": start + files.seconds, "rate": files.scenario.rate, "gating": gating}
     (folder / "pygwb.ini").write_text(_PYGWB_SETTINGS.format(files=files.paths, **settings))
-    cost = measure([PYGWB, "--param_file", folder / "pygwb.ini", "--output_path", folder, "--pickle_out", "False"])
+    cost = measure(
+        [PYGWB, "--param_file", folder / "pygwb.ini", "--output_path", folder, "--pickle_out", "False"], cores
+    )
     omega, sigma = (float(re.findall(rf"{name}: (\S+)", cost.log)[-1]) for name in ("POINT ESTIMATE", "SIGMA"))
     # It crops 2 s from each end, and needs a segment on each side of those that it analyses, which overlap by half.
     live = 96 * ((files.seconds - 4 - 3 * 192) // 96) + 192

@@ -1,7 +1,8 @@
-"""Time and memory: beside pygwb, over a longer run, stage by stage, and on two workers."""
+"""Time and memory: over a longer run, stage by stage, and on two workers."""
 
 import compileall
 import cProfile
+import os
 import pstats
 import sys
 import tempfile
@@ -9,12 +10,12 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.harness import ROOT, markdown_table
-from benchmarks.processes import Files, Measurement, make_files, measure, run_pygwb, run_sgwmon
+from benchmarks.processes import Files, Measurement, make_files, measure, run_sgwmon
 from benchmarks.programs import SGWMON
+from benchmarks.speed.beside_release import SECONDS
 from sgwmon.cli.main import main as sgwmon_main
 from sgwmon.simulation.scenario import Scenario
 
-SECONDS, ROUNDS = 1540, 5
 STAGES = {
     "Reading": ("catalog.py", "blocks"),
     "Decimation": ("decimation.py", "feed"),
@@ -36,19 +37,6 @@ def _medians(runs: list[Measurement]) -> tuple[float, float]:
     return median(run.cost.seconds for run in runs), median(run.cost.megabytes for run in runs)
 
 
-def beside_pygwb(files: Files) -> None:
-    ours, theirs = zip(*((run_sgwmon(files), run_pygwb(files)) for _ in range(ROUNDS)), strict=True)
-    (time, memory), (their_time, their_memory) = _medians(list(ours)), _medians(list(theirs))
-    sigma, their_sigma = ours[0].sigma, theirs[0].sigma
-    rows = [
-        ("Time", f"{time:.2f} s", f"{their_time:.2f} s", f"{their_time / time:.1f}"),
-        ("Peak memory", f"{memory:.0f} MB", f"{their_memory:.0f} MB", f"{their_memory / memory:.1f}"),
-        ("σ (rank, α = 0)", f"{sigma:.2e}", f"{their_sigma:.2e}", f"{their_sigma / sigma:.2f}"),
-    ]
-    print(markdown_table(("", "sgwmon", "pygwb", "pygwb ÷ sgwmon"), rows))
-    print(f"\n{files.seconds / time:.0f} times real time, start-up included.\n")
-
-
 def ten_times_longer(files: Files, longer: Files) -> None:
     short, long = zip(*((run_sgwmon(files), run_sgwmon(longer)) for _ in range(3)), strict=True)
     (time, memory), (long_time, long_memory) = _medians(list(short)), _medians(list(long))
@@ -57,16 +45,18 @@ def ten_times_longer(files: Files, longer: Files) -> None:
 
 
 def stages(files: Files) -> None:
+    os.environ["OMP_NUM_THREADS"] = "1"  # the profile sees one thread
     with cProfile.Profile() as profile, tempfile.TemporaryFile("w") as sink:
         sys.stdout, stdout = sink, sys.stdout
         try:
             sgwmon_main(["analyze", *map(str, files.paths)])
         finally:
             sys.stdout = stdout
+            del os.environ["OMP_NUM_THREADS"]
     spent = {(Path(file).name, name): row[3] for (file, _, name), row in pstats.Stats(profile).stats.items()}
     floor = spent[STAGES["Reading"]] + spent[STAGES["Decimation"]]
     rows = [(name, f"{spent[place] / floor:.2f}") for name, place in STAGES.items()]
-    rows.append(("The whole engine", f"{spent['serial.py', 'run_serially'] / floor:.2f}"))
+    rows.append(("The whole engine", f"{spent['analysis.py', 'run_here'] / floor:.2f}"))
     print(markdown_table(("Stage", "Cost ÷ reading and decimating"), rows), end="\n\n")
 
 
@@ -74,7 +64,7 @@ def workers(files: Files) -> None:
     serial = run_sgwmon(files).cost.seconds
     one, two = (run_sgwmon(files, "--workers", count, cores=2).cost.seconds for count in (1, 2))
     print(f"{files.seconds / 3600:.0f} h: two workers are {one / two:.2f} times as fast as one,", end=" ")
-    print(f"and {serial / two:.2f} times as fast as none.\n")
+    print(f"and {serial / two:.2f} times as fast as one core.\n")
 
 
 def three_detectors(files: Files) -> None:
@@ -88,7 +78,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         files = make_files(folder / "short", Scenario(rate=16384), SECONDS)
-        beside_pygwb(files)
         longer = make_files(folder / "long", Scenario(rate=16384), 10 * SECONDS)
         ten_times_longer(files, longer)
         stages(longer)

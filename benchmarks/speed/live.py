@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import compileall
 import json
 import math
 import re
@@ -25,7 +26,9 @@ TURN = 60  # seconds, so that each turn sees one minute close
 POLL, POLLS_TO_A_PLOT = 2, 3  # as in the page
 QUICK = ("history?{statistic}&{alpha}",)
 SLOW = ("diagnostics/layers?{statistic}&{alpha}", "diagnostics/spectra", "diagnostics/lines", "alerts", "exclusions")
-NEW = ("notches", "diagnostics/omega-spectrum?{statistic}", "diagnostics/coherence")
+MORE = ("notches", "diagnostics/omega-spectrum?{statistic}", "diagnostics/coherence")
+OLD_PAGE = PAGE = QUICK, SLOW + MORE
+"""What a page asks for at every third poll, and what it asks for once a minute."""
 
 
 @dataclass
@@ -98,27 +101,19 @@ async def dashboard(contender: Contender, number: int) -> None:
                 await asyncio.sleep(POLL)
 
 
-async def crowd(contender: Contender) -> None:
-    """The cost is taken over the minute in which all the dashboards are there."""
-    process = psutil.Process(contender.service.process.pid)
+async def turn(crowded: Contender, quiet: Contender) -> None:
+    """One has the dashboards and the other a scrape every 5 s. Costs are those of the minute in which all are there."""
+    processes = [psutil.Process(each.service.process.pid) for each in (crowded, quiet)]
     async with asyncio.TaskGroup() as group:
         for number in range(DASHBOARDS):
-            group.create_task(dashboard(contender, number))
+            group.create_task(dashboard(crowded, number))
         await asyncio.sleep(POLL * POLLS_TO_A_PLOT)
-        process.cpu_percent()
-        await asyncio.sleep(TURN)
-        contender.busy.append(process.cpu_percent())
-
-
-def scrape(contenders: list[Contender]) -> None:
-    processes = [psutil.Process(each.service.process.pid) for each in contenders]
-    for round_number in range(TURN // 5 + 1):
-        for contender, process in zip(contenders, processes, strict=True):
-            contender.service.metrics()
-            used = process.cpu_percent()
-            if round_number:
-                contender.quiet.append(used)
-        time.sleep(5)
+        for process in processes:
+            process.cpu_percent()
+        for _ in range(TURN // 5):
+            await asyncio.gather(asyncio.sleep(5), asyncio.to_thread(quiet.service.metrics))
+        for figure, process in zip((crowded.busy, quiet.quiet), processes, strict=True):
+            figure.append(process.cpu_percent())
 
 
 def figures(contender: Contender, state: Path) -> dict[str, str]:
@@ -142,7 +137,7 @@ def figures(contender: Contender, state: Path) -> dict[str, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--turns", type=int, default=2, help="of a minute for each service, in alternation")
+    parser.add_argument("--turns", type=int, default=1, help="of a minute for each service, in alternation")
     parser.add_argument("--old-page", action="store_true", help="ask both what the release's page asks")
     arguments = parser.parse_args()
     with ExitStack() as stack:
@@ -154,19 +149,19 @@ def main() -> None:
             service = Service(folder, "serve", *flags, environment={"PYTHONPATH": str(package)})
             return stack.enter_context(service).ready()
 
-        page = (QUICK + SLOW, ()) if arguments.old_page else (QUICK, SLOW + NEW)
+        compileall.compile_dir(ROOT / "service", quiet=1)
+        page = OLD_PAGE if arguments.old_page else PAGE
         contenders = [
             Contender("now", serve("now", ROOT / "service"), *page),
-            Contender(RELEASE, serve(RELEASE, checkout(RELEASE, folder / "release")), QUICK + SLOW),
+            Contender(RELEASE, serve(RELEASE, checkout(RELEASE, folder / "release")), *OLD_PAGE),
         ]
         publish = [*SGWMON, "publish", "--simulate", "--rate", "16384", "--mqtt", broker.url]
         subprocess.run([*publish, "--gps", str(gps), "--duration", str(RUN_UP), "--speed", "100"], check=True)
         with Program([*publish, "--gps", gps + RUN_UP], folder / "publish.log"):
             for contender in contenders:
                 contender.service.reach(gps + RUN_UP + 1)
-            scrape(contenders)
-            for contender in contenders * arguments.turns:
-                asyncio.run(crowd(contender))
+            for pair in [contenders, contenders[::-1]] * arguments.turns:
+                asyncio.run(turn(*pair))
         new, old = (figures(each, folder / each.name) for each in contenders)
     print(markdown_table(("", "now", RELEASE), [(label, new[label], old[label]) for label in new]))
     cost = np.mean(contenders[0].busy) / np.mean(contenders[1].busy)

@@ -14,7 +14,7 @@ import psutil
 
 from benchmarks.harness import ROOT, markdown_table
 from benchmarks.programs import Service
-from benchmarks.speed.beside_release import RELEASE, checkout
+from benchmarks.speed.beside_release import checkout
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,9 @@ class Download:
     seconds: float
     size: int
     digest: str
+
+
+RELEASE = "a11eeb3"
 
 
 def fill(release: Path, state: Path, days: int) -> None:

@@ -55,7 +55,8 @@ def _factored_bank(factor: int) -> tuple[np.ndarray, np.ndarray]:
     The taps are so smooth at a high rate that the shapes hold them to a few parts in a million.
     """
     pieces = np.split(_filter_bank(factor), _PIECES)
-    shapes = np.linalg.svd(np.hstack(pieces), full_matrices=False)[0][:, :_SHAPES].copy()
+    # In Fortran's order, the product with them takes half the time.
+    shapes = np.linalg.svd(np.hstack(pieces), full_matrices=False)[0][:, :_SHAPES].copy("F")
     return shapes, np.vstack([shapes.T @ piece for piece in pieces])
 
 

@@ -5,7 +5,6 @@ import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -16,7 +15,7 @@ from sgwmon.core.channels import Channels, StateSeries
 from sgwmon.core.ranges import TickRanges
 from sgwmon.errors import SgwmonError, import_extra
 from sgwmon.io.strain import gwf
-from sgwmon.io.strain.choice import STATE_LIKE, Candidate, ChannelError, Chooser, prefix_of
+from sgwmon.io.strain.choice import Candidate, ChannelError, Chooser
 from sgwmon.io.strain.gwf_codecs import FormatError
 from sgwmon.io.strain.masks import check_state, find_masks
 from sgwmon.io.strain.stored import StoredSeries, cut
@@ -57,11 +56,6 @@ def vector_samples(path: Path, vector: gwf.Vector) -> Iterator[np.ndarray]:
 
 def _is_scaled(vector: gwf.Vector) -> bool:
     return vector.slope_holds and (vector.slope, vector.bias) != (1, 0)
-
-
-@lru_cache(16)
-def _matching(pattern: re.Pattern[str], names: tuple[str, ...]) -> list[str]:
-    return list(filter(pattern.search, names))
 
 
 @dataclass(frozen=True)
@@ -140,8 +134,9 @@ def _series(path: Path, reader: gwf.FrameFile, detector: str, channel: str, choo
     # GWOSC names a mask's bits in its unit: "0:DATA 1:CBC_CAT1".
     asked = (chooser.channels.state(detector), chooser.channels.state_names.get(detector))
     present: dict[str, list[str]] = {name: [] for name in asked if name and name in reader.channels}
-    for name in _matching(STATE_LIKE, reader.names):
-        own = reader.channels[name] if name.upper().endswith("MASK") else []
+    many = len(reader.names) > _FEW_CHANNELS
+    for name in [each for each in reader.names if "STATE_VECTOR" in each or "MASK" in each] if many else reader.names:
+        own = reader.channels[name] if name.upper().endswith(("DQMASK", "INJMASK")) else []
         present[name] = re.findall(r"\d+:(\w+)", own[0].unit) if own else []
     masks = find_masks(path, detector, channel, vectors[0].gps, present, chooser)
     states = tuple(tuple(reader.channels[mask.channel]) for mask in masks)
@@ -167,8 +162,8 @@ def _worth_parsing(reader: gwf.FrameFile, chooser: Chooser) -> Sequence[str]:
         return reader.names
     asked = [chooser.channels.strain(each) for each in chooser.wanted] + list(chooser.channels.strain_names.values())
     found = [name for name in asked if name and name in reader.channels]
-    settled = set(map(prefix_of, found))
-    found += [name for name in _matching(_STRAIN_LIKE, reader.names) if prefix_of(name) not in settled]
+    settled = tuple(name[:3] for name in found)
+    found += [name for name in reader.names if not name.startswith(settled) and _STRAIN_LIKE.search(name)]
     return found or [name for name in sorted(chooser.witnesses) if name in reader.channels] or reader.names
 
 

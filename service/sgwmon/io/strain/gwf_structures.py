@@ -18,6 +18,7 @@ HEADER_BYTES = 40
 _DICTIONARY_HEAD, _DICTIONARY_ENTRY = 1, 2  # the class numbers of FrSH and FrSE
 _HEAD_BYTES = 14
 _LONGEST_DICTIONARY = 1 << 14  # bytes, of one kind of structure
+_LONGEST_NAME = 256  # bytes, on average
 _NUMBERS = {"INT_2S": "h", "INT_2U": "H", "INT_4S": "i", "INT_4U": "I", "INT_8S": "q", "INT_8U": "Q"}
 _NUMBERS |= {"REAL_4": "f", "REAL_8": "d", "CHAR": "b", "CHAR_U": "B"}
 _NONE = 0xFFFFFFFF  # as a count in the table of contents
@@ -42,6 +43,15 @@ class Structure(NamedTuple):
 def _declared(text: str) -> tuple[str, tuple[str, ...]]:
     """A field's type and dimensions."""
     return text.partition("[")[0], tuple(re.findall(r"\[(\w+)\]", text))
+
+
+def _strings(data: bytes, count: int, order: str) -> tuple[bytes, tuple[str, ...]]:
+    """So many strings at the start of `data`, with the bytes that they take."""
+    at, found, (low, high) = 0, [], (0, 1) if order == "<" else (1, 0)
+    for _ in range(count):
+        start, at = at + 2, at + 2 + data[at + low] + 256 * data[at + high]
+        found.append(data[start:at].rstrip(b"\0").decode("utf-8", "replace"))
+    return data[:at], tuple(found)
 
 
 @dataclass(frozen=True)
@@ -81,11 +91,11 @@ class _Reader:
         raw, names = _last_names.get((self.order, count), (b"", ()))
         if not raw or self.file.read(len(raw)) != raw:
             self.file.seek(at)
-            names = tuple(self.value(kind) for _ in range(count))
-            size = self.file.tell() - self.file.seek(at)
+            raw, names = _strings(self.file.read(min(end - at, _LONGEST_NAME * count)), count, self.order)
+            self.file.seek(at + len(raw))
             if len(_last_names) > 16:
                 _last_names.clear()
-            _last_names[self.order, count] = self.file.read(size), names
+            _last_names[self.order, count] = raw, names
         return names
 
 
