@@ -109,12 +109,13 @@ class Workers:
                 "give them more memory, or a longer wall time"
             ) from error
         except (distributed.CancelledError, OSError) as error:
-            cause = str(error).partition("\n")[0] or type(error).__name__
-            raise SgwmonError(f"the cluster could not finish the job: {cause}") from error
+            cause = str(error).partition("\n")[0].rpartition("for reason: ")[2].rstrip(".") or type(error).__name__
+            raise SgwmonError(f"the cluster could not finish the job: {cause}; with --state-dir it resumes") from error
 
     @cached_property
     def _client(self) -> Any:
         distributed = import_extra("distributed", "dask", "running on workers")
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # a traceback, if the scheduler goes
         address = self._scheduler or self._stack.enter_context(_local_cluster(distributed, self._count or 1))
         try:
             client = self._stack.enter_context(distributed.Client(address, timeout=30 if self._count else 10))
