@@ -232,6 +232,8 @@ SAME_SPECTRUM = {
         name: table(f"f Omega {name}", COARSE, VALUES, ERROR**2)
         for name in ("OmegaVar", "VARIANCE", "var(Y)", "sigma2", "sigma(f)^2", "err_sq", "std**2", "error squared")
     },
+    "raised": table("f,Ω [10⁻⁸],σ [10⁻⁸]", COARSE, VALUES * 1e8, ERROR * 1e8).replace(" ", ",").replace(",[", " ["),
+    "unweighted": table("f Y_UNWEIGHTED sigma_UNWEIGHTED", COARSE, VALUES, ERROR),
     "capitals": table("H0 = 70\nF OMEGA_H2 SIGMA_H2", COARSE, VALUES * 0.49, ERROR * 0.49),
     "weight": table("f Y 1/sigma^2", COARSE, VALUES, ERROR**-2),
     "h²": table("# H0 = 70\n# f h^2*Omega h^2*sigma", COARSE, VALUES * 0.49, ERROR * 0.49),

@@ -208,7 +208,7 @@ def test_analyze_chooses_the_baseline_and_refuses_before_the_work(tmp_path, caps
 
 
 def test_a_vector_background_comes_back_where_the_tensor_overlap_changes_sign(monkeypatch, tmp_path):
-    monkeypatch.setattr("sgwmon.simulation.noise.overlap", partial(overlap, polarization="vector"))
+    monkeypatch.setattr("sgwmon.conditioning.injection.overlap", partial(overlap, polarization="vector"))
     snapshot = simulate(Scenario(seed=5, omega=1.5e-6, alpha=3), 8).snapshot
     exported = export(snapshot.spans(["H1L1"]), "rank", {})
     (tmp_path / "a.npz").write_bytes(exported.as_npz())

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from sgwmon.errors import SgwmonError
 
-GZIP_MAGIC = b"\x1f\x8b"
+_GZIP_MAGIC = b"\x1f\x8b"
 _LONGEST_LINE = 1 << 16
 _LARGEST_SMALL_FILE = 1 << 20
 _COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)|^\s*(?:%|//)")  # not a spreadsheet's errors
@@ -42,7 +42,7 @@ def open_text(path: Path, errors: str = "replace") -> Iterator[IO[str]]:
     try:
         with ExitStack() as stack:
             file: Any = stack.enter_context(path.open("rb"))
-            if file.peek(2).startswith(GZIP_MAGIC):
+            if file.peek(2).startswith(_GZIP_MAGIC):
                 file = stack.enter_context(gzip.open(file))
             yield stack.enter_context(io.TextIOWrapper(file, _encoding(file.peek(4)), errors))
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -51,15 +51,6 @@ def open_text(path: Path, errors: str = "replace") -> Iterator[IO[str]]:
         raise SgwmonError(f"{path} is neither UTF-8 nor UTF-16 text; save it as UTF-8") from None
     except OSError as error:
         raise SgwmonError(f"{path} cannot be read: {error.strerror or error}") from error
-
-
-def first_bytes(path: Path) -> bytes:
-    """Enough to tell a format by."""
-    try:
-        with path.open("rb") as file:
-            return file.read(8)
-    except OSError as error:
-        raise SgwmonError(f"{path} cannot be read: {error.strerror}") from error
 
 
 def read_text(path: Path, most: int = _LARGEST_SMALL_FILE, errors: str = "strict") -> str:

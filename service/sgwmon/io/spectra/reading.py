@@ -43,6 +43,6 @@ def read_spectrum(path: Path, given: Convention) -> Spectrum:
             f"{path} is {kind}, not a spectrum; use sgwmon analyze --export, or pygwb's save_data_type: npz"
         )
     stored = readers[kind](path)
-    if not stored.origin.baselines and not given.baseline:
+    if not stored.origin.baselines:
         stored = stored.with_origin(baselines=_baselines_in(path.name))
     return checked_spectrum(stored, given)

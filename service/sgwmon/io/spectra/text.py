@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -36,13 +37,14 @@ _COLUMNS = Columns(
 _COMPLEX = re.compile(
     r"\(([-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf))[-+][\d.e+naif-]+j\)|(?<![\w.])-?[\d.]+(?:e[-+]?\d+)?j\b"
 )
+# What the name of a column may say beside its role.
 _H_SQUARED = r"(?i)(?:(?<![a-z\d])|(?<=mega)|(?<=igma))h(?:_?\{?(?:0|100|₀)\}?)?(?:\^|\*\*|_)?\{?[2²4⁴](?!\d)"
 _OTHER_H = r"(?i)/ ?h[_0]*(\^|\*\*|²)|h_?\{?[1-9]\d\}?(\^|\*\*|²)"
 _POWER_OF_TEN = r"(?<![\d.])(?:1(?:\.0*)?[eE]|10(?:\^|\*\*)[{(]?)[-+−]?(\d\d?)"
 _VARIANCE = r"(?:(?<![A-Za-z])[Vv]|[IiV]v|V)(?:ar(?:iances?)?(?![a-z])|AR(?:IANCE)?\b)"
 _VARIANCE += r"|(?i:(?:sigma|σ)(?:\^|\*\*|_)?(?:2(?![\d/])|²))"
-_SQUARED = r"(?i)(\^|\*\*)\{?-?2|²|sq(uared?)?\b|weight"
-_INVERSE = r"(?i)ivar|inv|weight|^1 ?/|(\^|\*\*)\{?-2|⁻²"
+_SQUARED = r"(?i)(\^|\*\*)\{?-?2|sq(uared?)?\b|(?<![a-z])weights?\b"
+_INVERSE = r"(?i)ivar|(?<![a-z])(inv|weights?\b)|^1 ?/|(\^|\*\*)\{?-2"
 _NO_PLAIN_ERROR = (
     r"(?i)(?<![\d.^h])[2-9] ?-?(sigma|σ)|%|(?<![\d^-])9\d(?!\d)|(?<![a-z])(rel|relative|frac|fractional)(?![a-z])"
 )
@@ -75,8 +77,14 @@ class _Meaning:
     times_h_squared: bool
 
 
+def _flattened(title: str) -> str:
+    """With ^ for a raised exponent."""
+    return re.sub("[⁻⁰¹²³⁴-⁹]+", lambda raised: "^" + normalize("NFKC", raised[0]).replace("−", "-"), title)
+
+
 @lru_cache
 def _meaning(frequency: str, value: str, error: str | None = None) -> _Meaning:
+    value, error = _flattened(value), error and _flattened(error)
     # Ω is far below 1, so [1e-8] and ×10^8 can only mean the same.
     scale, error_scale = (
         10.0 ** -int(found[1]) if (found := re.search(_POWER_OF_TEN, title or "")) else 1 for title in (value, error)

@@ -13,8 +13,6 @@ from sgwmon.io.strain import arrays
 from sgwmon.io.strain.choice import Chooser
 from sgwmon.io.strain.stored import StoredSeries
 
-MAGIC = b"\x89HDF"
-
 _LARGEST_CHUNK = 1 << 29  # bytes; a compressed chunk is expanded whole
 _BEST_COMPRESSION = 1100  # zlib cannot do better
 

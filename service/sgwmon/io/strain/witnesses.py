@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from sgwmon.core.block import TICKS, WITNESS_RATES, Block
-from sgwmon.core.text import first_bytes
 from sgwmon.core.timescale import LATEST_GPS
 from sgwmon.core.witnesses import near_matches, site_of
 from sgwmon.errors import BlockError, SgwmonError
+from sgwmon.io import formats
 from sgwmon.io.strain import arrays, frames, gwf, hdf5
 from sgwmon.io.strain.catalog import Catalog
 from sgwmon.io.strain.finding import every_file
@@ -101,8 +101,7 @@ def scan_files(paths: Iterable[Path], wanted: Collection[str]) -> Contents:
     contents = Contents()
     for path in paths:
         try:
-            head = first_bytes(path)
-            scan = _scan_hdf5 if head.startswith(hdf5.MAGIC) else scan_frames if head.startswith(b"IGWD") else None
+            scan = {formats.HDF5: _scan_hdf5, formats.FRAMES: scan_frames}.get(formats.format_of(path))
             own = scan(path, wanted) if scan else Contents()
         except SgwmonError as error:
             logger.warning("no witness is read from it: %s", error)
