@@ -156,7 +156,7 @@ def each_minute(
     for first in range(0, len(correlations), 60):
         own = np.asarray(correlations[first : first + 60])[:, np.newaxis]
         height, slope = np.log(lock_factor) * random.standard_normal(2)
-        noise = _NOISE * np.exp(height) * (_CELLS / 40) ** slope + np.abs(background)
+        noise = _NOISE * np.exp(height) * (_CELLS / 40) ** slope + omega * strain_spectrum(_CELLS, alpha)
         weight = _SAMPLES / noise**2
         white = random.standard_normal((len(own), len(_CELLS), 2)).view(complex)[..., 0]
         signal = weight * (background + own * shared) + np.sqrt(weight) * white

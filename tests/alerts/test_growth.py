@@ -33,9 +33,9 @@ def at(minute):
     return drawn.GPS + 60 * minute
 
 
-@pytest.mark.parametrize(("seed", "case"), enumerate(growth.CASES[:4]))
+@pytest.mark.parametrize(("seed", "case"), list(enumerate(growth.CASES[:4])))
 def test_a_step_of_eight_sigma_an_hour_is_seen_dated_and_repaired(seed, case):
-    found = growth.step_trial(seed, *case, omega=1e-6 * (seed % 2))
+    found = growth.step_trial(seed, *case, omega=1e-6 * (seed > 1 and case[1] > 0))
     assert (found["one page"], found["no doubt left"]) == (True, True)
     assert (found["delay"] <= 90, found["onset's error"] <= 20, abs(found["bias left"]) < 3) == (True,) * 3, found
 
@@ -55,6 +55,14 @@ def test_noise_that_has_gone_is_a_notice_and_the_noisy_time_is_proposed(sign, om
     (proposal,) = run.proposals
     assert (minute_of(proposal.start), minute_of(proposal.end)) == pytest.approx((0, 130), abs=30)
     assert (run.in_doubt, abs(run.repair().bias) < 3, run.in_doubt) == (True, True, False)
+
+
+@pytest.mark.parametrize("omega", [8e-7, 2e-6])
+def test_noise_that_cancels_part_of_a_simulated_background_is_the_time_proposed(omega):
+    run = DrawnRun(1, omega=omega).add(levels(0, 5 * HOUR, sized(-8), 4 * HOUR))
+    assert story(run)[-1][:2] == ("page", "firing")
+    assert [minute_of(each.start) for each in run.proposals] == [pytest.approx(5 * HOUR, abs=40)]
+    assert abs(run.repair().bias) < 3
 
 
 def test_the_alert_says_how_far_the_noise_has_moved_omega():

@@ -11,7 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sgwmon.alerts.alert import CHECKS_PER_DAY, QUIET_INTERVALS, Alert, Thresholds, fire
-from sgwmon.alerts.contrast import MEMBERS, RANGES, Contrast, Signature, cross_spectrum, omega_moved, unlike_background
+from sgwmon.alerts.contrast import (
+    MEMBERS,
+    RANGES,
+    Contrast,
+    Signature,
+    background_fit,
+    cross_spectrum,
+    from_zero,
+    omega_moved,
+)
 from sgwmon.alerts.ladder import Ladder, sides
 from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.core.names import pair
@@ -26,6 +35,8 @@ SEEN = 3.0
 """σ at which noise counts as there, once its band and its time are known."""
 
 _GONE = 4.2  # σ by which the newest minutes must favour the normal level over the noise's own
+_SURE_FIT = 22.0  # in χ², of the best of several hundred fits
+_SECOND_THOUGHTS = 5  # minutes between them
 _TRIALS = 0.4  # for each range and minute; measured, so that under half of the false alarms allowed are raised here
 
 
@@ -39,6 +50,8 @@ class Scene:
     """V of the run's rank Ω."""
     renotched: int
     """When the listed notches last changed, or 0."""
+    may_have_background: bool
+    """Whether one may be loud enough to see: in simulated strain, say."""
     remember: Callable[[Alert, Signature], None]
     """Takes the signature of each new alert's noise."""
 
@@ -49,6 +62,8 @@ class NormalLevel:
     accepted: bool = False
     alert: Alert | None = None
     """The one that was accepted, if that can be undone."""
+    since: int = 0
+    """When it last took the place of another level."""
 
 
 class _Change(NamedTuple):
@@ -84,26 +99,26 @@ def _largest_change(ladder: Ladder, thresholds: Thresholds) -> _Change | None:
     return _Change(row + 1, place, contrast.significance[:, place], float(needed[row]))
 
 
-def _from_zero(sums: np.ndarray, place: int) -> float:
-    """The significance of a range's correlation."""
-    found, variance = cross_spectrum(sums)
-    members = MEMBERS[place]
-    return float(abs(found / np.sqrt(variance) @ members) / math.sqrt(members.sum()))
+def _is_cleaner_after(scene: Scene, before: Ladder, after: Ladder, change: _Change) -> bool | None:
+    """The cleaner side is the one nearer zero, unless noise has cancelled part of a loud background.
 
-
-def _is_cleaner_after(baseline: str, before: Ladder, after: Ladder, change: _Change) -> bool | None:
-    """The cleaner side is the one nearer zero, unless noise has cancelled part of a background. None if too early."""
+    None if neither side plainly has more than the other.
+    """
     contrast, members = Contrast(after.total, before.total), MEMBERS[change.place]
     nearer_after = bool(abs(contrast.first @ members) < abs(contrast.second @ members))
-    nearer, farther = (after, before) if nearer_after else (before, after)
-    odd, farther_odd = (unlike_background(baseline, each.total, change.place) for each in (nearer, farther))
-    like_background = farther_odd < SEEN + 0.5
-    if like_background and odd > max(SEEN + 0.5, farther_odd + 1):
-        return not nearer_after
-    # Noise that has gone is in no hurry, and more time may show that it has come instead.
-    early = like_background and after.length < before.length and change.significance < 2 * change.needed
-    faint = _from_zero(before.total, change.place) < change.needed - 0.5
-    return None if nearer_after and (early or faint) else nearer_after
+    nearer, farther = (each.total for each in ((after, before) if nearer_after else (before, after)))
+    size, other = (from_zero(each, change.place) for each in (farther, nearer))
+    # A few minutes can lie far from zero by chance, and must not be taken for noise where the rest plainly has it.
+    if (size < change.needed - 1 and nearer_after) or (size < change.needed and other > SEEN):
+        return None
+    return nearer_after != (scene.may_have_background and _is_cancelled(scene.baseline, nearer, farther))
+
+
+def _is_cancelled(baseline: str, nearer: np.ndarray, farther: np.ndarray) -> bool:
+    """Whether the time that is further from zero is plainly a background, of which noise cancels part in the other."""
+    usual, _ = background_fit(baseline, nearer, farther)
+    cancelled, in_nearer = background_fit(baseline, farther, nearer)
+    return min(cancelled - usual, in_nearer) > _SURE_FIT
 
 
 def _summary(alert: Alert) -> str:
@@ -132,6 +147,8 @@ class BroadbandWatch:
     """Minutes so far."""
     notice_until: int = 0
     """The count of minutes at which a notice is resolved."""
+    doubted: NormalLevel | None = None
+    """The time that a notice has called noisy, with that notice, while it might yet prove to be a background."""
 
     @classmethod
     def of_release(
@@ -164,13 +181,14 @@ class BroadbandWatch:
         notice, self.alert = self.alert, None
         if (change := self._lasting_change(scene.thresholds)) and not self.learning:
             self._judge(scene, change, now)
-        if self.alert is not None:
-            changed.append(self.alert)
+        elif self.doubted and self.judged % _SECOND_THOUGHTS == 0:
+            changed += self._think_again(scene, self.doubted, now)
         if notice is not None and self.alert is None and self.judged < self.notice_until:
             self.alert = notice
-        elif notice is not None:
-            changed.insert(0, notice.resolved(now))
-        return changed
+            return []
+        if notice is not None and not changed:
+            changed.append(notice.resolved(now))
+        return changed + ([self.alert] if self.alert else [])
 
     def accept(self, alert_id: str, gps: int) -> Alert | None:
         """Make the firing alert's level a normal one. None if no such alert fires."""
@@ -180,10 +198,10 @@ class BroadbandWatch:
         newest = self.noise
         while change := _largest_change(newest, Thresholds(false_alarms_per_day=CHECKS_PER_DAY)):
             newest = newest[change.edge :]
-        level = NormalLevel(newest.as_block(newest.start), True, self.alert)
+        level = NormalLevel(newest.as_block(newest.start), True, self.alert, gps)
         if self.alert.noise_end_gps is None:
             self.normal, level = level, self.normal
-        self.former += (level,)
+        self.former, self.doubted = (*self.former, level), None
         resolved, self.alert, self.noise = self.alert.resolved(gps, accepted=True), None, Ladder()
         return resolved
 
@@ -238,10 +256,10 @@ class BroadbandWatch:
                 self.former = tuple(each for each in self.former if each is not known)
                 self._leave(change, replace(known, ladder=known.ladder + ladder.split(change.edge, False)[1]), now)
                 return
-        cleaner = _is_cleaner_after(scene.baseline, before, after, change)
+        cleaner = _is_cleaner_after(scene, before, after, change)
         if cleaner is False:
             self._set_normal(before)
-            self._fire(scene, change, after, now)
+            self._fire(scene, change.place, change.significance, after, now)
             if edge := self._end_of_noise(RANGES[change.place]):
                 self._give_notice(scene, self._back_to_normal(edge))
         elif cleaner:
@@ -254,27 +272,43 @@ class BroadbandWatch:
             notched_at = np.count_nonzero(ladder.starts < scene.renotched)
             notched = 0 < notched_at < len(ladder) and change.by_edge[notched_at - 1] > 0.85 * change.significance
             if before.start and not notched:
-                self._fire(scene, change, before[self._start_of_noise(before, RANGES[change.place]) :], now)
+                noise = before[self._start_of_noise(before, RANGES[change.place]) :]
+                self._fire(scene, change.place, change.significance, noise, now)
                 self._give_notice(scene, after.start)
+                self.doubted = NormalLevel(before, alert=self.alert) if scene.may_have_background else None
+
+    def _think_again(self, scene: Scene, doubted: NormalLevel, now: int) -> list[Alert]:
+        """Withdraw a notice, if its noise proves to have come and not gone."""
+        notice, before, after = doubted.alert, doubted.ladder, self.normal.ladder
+        if notice is None or after.length > 2 * before.length:
+            self.doubted = None
+        elif _is_cancelled(scene.baseline, after.total, before.total):
+            sizes = Contrast(after.total, before.total).significance
+            self._set_normal(before)
+            self._fire(scene, int(sizes.argmax()), float(sizes.max()), after, now)
+            summary = "This notice is withdrawn: what had seemed to be noise is a background, which noise now cancels."
+            withdrawn = replace(notice, noise_end_gps=notice.onset_gps, omega_shift=0.0, summary=summary)
+            return [withdrawn.resolved(min(now, int(notice.since_gps) + NOTICE_MINUTES * INTERVAL))]
+        return []
 
     def _leave(self, change: _Change, level: NormalLevel, now: int | None) -> None:
         """Go from one normal level to another. `now` is given if the first one's noise has ended."""
         left, after = self.normal.ladder.split(change.edge, noise_after=True)
-        alert = self.normal.alert
+        alert, self.doubted = self.normal.alert, None
         if alert is not None and now is not None:
             alert = replace(alert, noise_end_gps=float(after.start or now))
         self.former += (NormalLevel(left.as_block(left.start), self.normal.accepted, alert),)
-        self.normal = replace(level, alert=level.alert and replace(level.alert, noise_end_gps=None))
+        self.normal = replace(level, alert=level.alert and replace(level.alert, noise_end_gps=None), since=after.start)
 
-    def _fire(self, scene: Scene, change: _Change, noise: Ladder, now: int) -> None:
-        normal, band, members = self.normal.ladder.total, RANGES[change.place], MEMBERS[change.place]
+    def _fire(self, scene: Scene, place: int, significance: float, noise: Ladder, now: int) -> None:
+        normal, band, members = self.normal.ladder.total, RANGES[place], MEMBERS[place]
         (recent, _), (past, variance) = cross_spectrum(noise.total), cross_spectrum(normal)
         weight = members / np.sqrt(variance)
         growth = float(abs(weight @ recent) / max(abs(weight @ past), math.sqrt(members.sum())))
-        alert = fire(scene.baseline, now, band, None, growth, change.significance, "", onset_gps=float(noise.start))
-        self.noise = noise
+        alert = fire(scene.baseline, now, band, None, growth, significance, "", onset_gps=float(noise.start))
+        self.noise, self.doubted = noise, None
         self.alert = self._restated(scene, alert)
-        scene.remember(self.alert, Signature(normal, noise.total, band))
+        scene.remember(self.alert, Signature(normal, noise.total, band, self.normal.since))
 
     def _give_notice(self, scene: Scene, noise_end: int) -> None:
         assert self.alert is not None
@@ -319,8 +353,11 @@ class BroadbandWatch:
         usual_variance, later = 1 / max(signature.normal_weight, 1e-12), later_amount / later_weight
         fall = (amount / weight - later) / np.sqrt(1 / weight + 1 / later_weight)
         left = np.maximum(later - signature.least, 0) / np.sqrt(usual_variance + 1 / later_weight)
-        # What chance alone has raised has no end to find, and fades instead. So does a band that has been notched.
-        faded = Contrast(self.noise.total, self.normal.ladder.total).significance[RANGES.index(band)] < SEEN - 1
+        # What chance alone has raised, on either side, has no end to find, and fades instead.
+        noise, normal, place = signature.noise, signature.normal, RANGES.index(band)
+        faded = Contrast(noise, normal).significance[place] < SEEN - 1 or (
+            from_zero(noise, place) < SEEN - 1 and from_zero(normal, place) < 2 * SEEN - 1
+        )
         ended = (fall > np.hypot(_GONE, left)) | faded | (later_weight <= 1e-12)
         found = ended & (left < SEEN) & (sides(self.noise.minutes)[1] >= QUIET_INTERVALS)
         return int(np.argmax(np.where(found, fall, -np.inf))) + 1 if found.any() else None

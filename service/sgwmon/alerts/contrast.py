@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from sgwmon.conditioning.grid import BAND, LAYERS, RANK
 from sgwmon.core.names import ALPHAS, pair
@@ -56,6 +57,11 @@ def omega_moved(noise: np.ndarray, normal: np.ndarray, run_variance: float) -> f
     return float((signal - usual * response) / np.sqrt(max(run_variance, variance) or np.inf))
 
 
+def _steady(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The size of what two levels share. A band takes its neighbours', as a level may pass through zero within it."""
+    return ndimage.maximum_filter1d(np.minimum(np.abs(one), np.abs(other)), 3)
+
+
 class Contrast:
     """One stretch of time against another, in σ. Both may have leading axes."""
 
@@ -69,7 +75,7 @@ class Contrast:
     def significance(self) -> np.ndarray:
         """Indexed [..., range], whatever the phase. It is 0 for a change that is small beside the level itself."""
         found = np.sqrt((self.pulls.real @ _UNIT.T) ** 2 + (self.pulls.imag @ _UNIT.T) ** 2)
-        return found * (found > LEAST_CHANGE * np.minimum(np.abs(self.first), np.abs(self.second)) @ _UNIT.T)
+        return found * (found > LEAST_CHANGE * _steady(self.first, self.second) @ _UNIT.T)
 
     def without_lines(self, rows: np.ndarray, ranges: np.ndarray) -> np.ndarray:
         """The significance at some places, if the band that adds most added no more than the next."""
@@ -86,17 +92,30 @@ def _backgrounds(baseline: str) -> np.ndarray:
     return np.array([np.mean(shared * strain_spectrum(frequency, alpha), axis=0) for alpha in ALPHAS])
 
 
-def unlike_background(baseline: str, sums: np.ndarray, place: int) -> float:
-    """How many σ of correlation one range holds that no background, and no lack of one, would give."""
+def from_zero(sums: np.ndarray, place: int) -> float:
+    """The significance of the correlation in one range."""
     found, variance = cross_spectrum(sums)
-    shapes = _backgrounds(baseline) / np.sqrt(variance)
+    return float(abs(found / np.sqrt(variance) @ _UNIT[place]))
+
+
+def background_fit(baseline: str, clean: np.ndarray, noisy: np.ndarray) -> tuple[float, float]:
+    """Fit one background to two stretches of time, and noise in any run of adjacent bands to the second.
+
+    Returns by how much that lowers χ², over both and over the second alone.
+    """
+    found, variance = cross_spectrum(np.array([clean, noisy]))
+    weight, place = 1 / np.sqrt(variance), np.arange(len(USED))
+    low, high = np.triu_indices(len(USED))
+    inside = (low[:, np.newaxis] <= place) & (place <= high[:, np.newaxis])
+    noises = np.hstack([0 * inside, inside]) / np.sqrt(high - low + 1)[:, np.newaxis]
+    shapes = (_backgrounds(baseline)[:, np.newaxis] * weight).reshape(len(ALPHAS), 1, -1)
+    shapes = shapes - np.sum(shapes * noises, axis=-1, keepdims=True) * noises  # [α, run, band of either stretch]
     shapes /= np.maximum(np.linalg.norm(shapes, axis=-1, keepdims=True), np.finfo(float).tiny)
-    pulls, unit = found / np.sqrt(variance), _UNIT[place]
-    heights = np.maximum(shapes @ pulls.real, 0)
-    # A fitted background takes up its part of the range's scatter. Its shape within a band is known only roughly.
-    spread = np.sqrt(1 - (heights > 0) * (shapes @ unit) ** 2 + (0.02 * heights) ** 2)
-    left = (pulls - heights[:, np.newaxis] * shapes) @ unit
-    return float(np.min(np.hypot(left.real / spread, left.imag)))
+    pulls = (found * weight).ravel()
+    fitted = np.maximum(shapes @ pulls.real, 0)[..., np.newaxis] * shapes + (noises @ pulls)[:, np.newaxis] * noises
+    gains = (np.abs(pulls) ** 2 - np.abs(pulls - fitted) ** 2).reshape(-1, 2, len(USED)).sum(axis=-1)
+    best = gains[gains.sum(axis=-1).argmax()]
+    return float(best.sum()), float(best[1])
 
 
 @dataclass(frozen=True)
@@ -106,6 +125,8 @@ class Signature:
     normal: np.ndarray
     noise: np.ndarray
     band: tuple[int, int]
+    since: int = 0
+    """Before this GPS time, another level was the normal one."""
 
     @cached_property
     def shape(self) -> np.ndarray:
@@ -134,6 +155,7 @@ class Signature:
     def least(self) -> float:
         """The amplitude that a loud normal level may show by itself."""
         (usual, _), (found, variance) = cross_spectrum(self.normal), cross_spectrum(self.noise)
+        weight = 1 / np.sqrt(variance)
         weights = np.abs(self.shape) / variance
-        steady = weights @ np.minimum(np.abs(usual), np.abs(found))
+        steady = (np.abs(self.shape) * weight) @ _steady(usual * weight, found * weight)
         return float(LEAST_CHANGE * steady / max(weights @ np.abs(self.shape), np.finfo(float).tiny))

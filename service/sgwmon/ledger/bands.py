@@ -23,6 +23,9 @@ KIND = "bands"
 """Of the entries. A baseline's name has one for each minute, and an alert's id has one for its signature."""
 
 
+_LOUD = 1e-7  # an Ω that shows within hours
+
+
 def _packed(sums: np.ndarray) -> bytes:
     """Sums in strain units are beyond single precision. So S is stored in σ, and R and V as logarithms."""
     real, imaginary, response, variance = np.moveaxis(sums, -2, 0)
@@ -57,9 +60,9 @@ class StoredBands:
 
     def signature(self, alert: Alert) -> Signature | None:
         """None for an alert from a version up to 0.2."""
-        for data in self._entries(alert.id, 0, 1, self._unsaved(alert.id)).values():
+        for since, data in self._entries(alert.id, 0, int(alert.since_gps) + 1, self._unsaved(alert.id)).items():
             normal, noise = _unpacked(data)
-            return Signature(normal, noise, (alert.f_low, alert.f_high))
+            return Signature(normal, noise, (alert.f_low, alert.f_high), since)
         return None
 
     def _unsaved(self, name: str) -> dict[int, bytes | None]:
@@ -73,11 +76,13 @@ class StoredBands:
 
 def _scene(ledger: "Ledger", baseline: str) -> Scene:
     def remember(alert: Alert, signature: Signature) -> None:
-        ledger.enter(KIND, alert.id, 0, _packed(np.array([signature.normal, signature.noise])))
+        ledger.enter(KIND, alert.id, signature.since, _packed(np.array([signature.normal, signature.noise])))
 
     state = ledger.baselines[baseline]
     renotched = state.later_epochs[-1].start if state.later_epochs else 0
-    return Scene(baseline, ledger.thresholds, float(state.running.sums[VARIANCE, RANK, 0]), renotched, remember)
+    unlimited = ledger.simulated or ledger.analysis.injection or ledger.thresholds.largest_background > _LOUD
+    variance, loud = float(state.running.sums[VARIANCE, RANK, 0]), bool(unlimited and not ledger.analysis.time_shift)
+    return Scene(baseline, ledger.thresholds, variance, renotched, loud, remember)
 
 
 def enter_minute(ledger: "Ledger", baseline: str, interval: Interval, bands: np.ndarray) -> np.ndarray:

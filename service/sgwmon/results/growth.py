@@ -172,7 +172,8 @@ def _noisy(span: "Span", alert: Alert, alerts: list[Alert]) -> tuple[Cut, ...]:
         if (signature := stored.signature(alert)) is None:
             return _undated(span, alert)
         reader, uncut = partial(read, signature), replace(past, cuts=Cuts())
-        minutes = reader(start, end) if until < past.end else checker.settled(uncut, alert.id, start, end, reader)
+        first = max(start, min(signature.since, int(alert.noise_span[0])))
+        minutes = reader(first, end) if until < past.end else checker.settled(uncut, alert.id, first, end, reader)
         counted = ~cuts.excludes(minutes.gps) & (since <= minutes.gps) & (minutes.gps < before)
         return tuple(_dated(minutes, counted, alert, signature))
 
