@@ -20,6 +20,7 @@ from sgwmon.alerts.contrast import (
     cross_spectrum,
     from_zero,
     omega_moved,
+    place_of,
 )
 from sgwmon.alerts.ladder import Ladder, sides
 from sgwmon.conditioning.grid import INTERVAL
@@ -35,7 +36,7 @@ SEEN = 3.0
 """σ at which noise counts as there, once its band and its time are known."""
 
 _GONE = 4.2  # σ by which the newest minutes must favour the normal level over the noise's own
-_SURE_FIT = 22.0  # in χ², of the best of several hundred fits
+_BETTER_FIT, _PLAIN_FIT = 14.0, 22.0  # in χ², for the best of several hundred
 _SECOND_THOUGHTS = 5  # minutes between them
 _TRIALS = 0.4  # for each range and minute; measured, so that under half of the false alarms allowed are raised here
 
@@ -118,7 +119,7 @@ def _is_cancelled(baseline: str, nearer: np.ndarray, farther: np.ndarray) -> boo
     """Whether the time that is further from zero is plainly a background, of which noise cancels part in the other."""
     usual, _ = background_fit(baseline, nearer, farther)
     cancelled, in_nearer = background_fit(baseline, farther, nearer)
-    return min(cancelled - usual, in_nearer) > _SURE_FIT
+    return cancelled - usual > _BETTER_FIT and in_nearer > _PLAIN_FIT
 
 
 def _summary(alert: Alert) -> str:
@@ -354,7 +355,7 @@ class BroadbandWatch:
         fall = (amount / weight - later) / np.sqrt(1 / weight + 1 / later_weight)
         left = np.maximum(later - signature.least, 0) / np.sqrt(usual_variance + 1 / later_weight)
         # What chance alone has raised, on either side, has no end to find, and fades instead.
-        noise, normal, place = signature.noise, signature.normal, RANGES.index(band)
+        noise, normal, place = signature.noise, signature.normal, place_of(band)
         faded = Contrast(noise, normal).significance[place] < SEEN - 1 or (
             from_zero(noise, place) < SEEN - 1 and from_zero(normal, place) < 2 * SEEN - 1
         )

@@ -37,6 +37,11 @@ LEAST_CHANGE = 0.15
 """Of the level. A loud background is measured so well that a change in the detectors' own noise shows in it."""
 
 
+def place_of(band: tuple[int, int]) -> int:
+    """In `RANGES`, of the nearest."""
+    return int(np.abs(np.log(np.divide(RANGES, band))).sum(axis=-1).argmin())
+
+
 def of_minute(interval: Interval, bands: np.ndarray) -> np.ndarray:
     signal, response, variance = interval.sums[:, RANK, 0]
     return np.column_stack([bands[:, USED], (signal, 0, response, variance)])
@@ -131,7 +136,7 @@ class Signature:
     @cached_property
     def shape(self) -> np.ndarray:
         """The cross-spectrum of unit amplitude: the same part of each band's own noise, at the noise's phase."""
-        members, (_, variance) = MEMBERS[RANGES.index(self.band)], cross_spectrum(self.noise)
+        members, (_, variance) = MEMBERS[place_of(self.band)], cross_spectrum(self.noise)
         phase = np.angle(Contrast(self.noise, self.normal).pulls @ members)
         return np.exp(1j * phase) * members * np.sqrt(np.where(np.isfinite(variance), variance, 0))
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sgwmon.alerts.alert import Alert
-from sgwmon.alerts.contrast import EDGES, RANGES, Contrast, Signature
+from sgwmon.alerts.contrast import EDGES, Contrast, Signature, place_of
 from sgwmon.conditioning.grid import INTERVAL, RANK, round_down, round_up
 from sgwmon.core.names import pair
 from sgwmon.correlation.estimates import Estimate, estimates
@@ -218,7 +218,7 @@ def _is_notched_away(span: "Span", alert: Alert, cut: Cut, notches: tuple[Notch,
             rest = rest - part if whole.spectrum_seconds > own.spectrum_seconds else part * [[0], [0], [1e6], [1e6]]
             return Contrast(_in_bands(span.name, sums, listed), rest).significance
 
-        left, place = contrast(in_cut, notches), RANGES.index((alert.f_low, alert.f_high))
+        left, place = contrast(in_cut, notches), place_of((alert.f_low, alert.f_high))
         return bool(left[place] < min(_THERE, contrast(bare, ())[place] - 1.5) and left.max() < _FOUND)
 
     return span.checker.kept(past, ("notched away", alert.id, cut, digest(notches)), work_out)
