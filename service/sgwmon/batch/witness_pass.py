@@ -11,7 +11,7 @@ from pathlib import Path
 
 from sgwmon.batch.job import Job
 from sgwmon.batch.progress import progress_bar
-from sgwmon.batch.witness_task import ChannelSums, PairField, WitnessTask
+from sgwmon.batch.witness_task import ChannelSums, FieldSums, WitnessTask
 from sgwmon.conditioning.grid import INTERVAL, round_down
 from sgwmon.core.block import TICKS
 from sgwmon.core.process import release_freed_memory
@@ -30,7 +30,7 @@ from sgwmon.witnesses.roster import Roster
 
 _STRETCH = 1200  # seconds that are done, and saved, as one; it divides an hour
 
-Sums = Iterable[ChannelSums | PairField]
+Sums = Iterable[ChannelSums | FieldSums]
 Mapper = Callable[[Iterable[WitnessTask]], Iterator[tuple[WitnessTask, Sums]]]
 """Works out stretches, in order."""
 
@@ -133,8 +133,13 @@ class WitnessJob:
 
 def _save(sums: WitnessSums, stretch: WitnessTask, found: Sums) -> None:
     for each in found:
-        if isinstance(each, PairField):
-            sums.add_field(each.pair, stretch.start, each.field)
+        if isinstance(each, FieldSums):
+            for pair, field in each.fields.items():
+                if field:
+                    sums.add_field(pair, stretch.start, field)
+            for layout, matrix in each.matrices.items():
+                if matrix:
+                    sums.add_matrix(layout, stretch.start, matrix)
         elif each.tally:
             sums.add(each.channel, each.tally, each.coherence)
             if each.recent:  # only their sum is read, so it can stand for them all

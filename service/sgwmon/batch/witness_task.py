@@ -15,6 +15,7 @@ from sgwmon.io.strain.witnesses import WitnessPath, scan_files
 from sgwmon.witnesses.causes import RECENT, looks, sighting
 from sgwmon.witnesses.coherence import Coherence, cohere
 from sgwmon.witnesses.field import Field, cross_field
+from sgwmon.witnesses.matrix import Layout, SpectralMatrix, spectral_matrix
 from sgwmon.witnesses.roster import Pair, Roster
 from sgwmon.witnesses.transforms import ChannelProgress, Transforms, by_minute, segments_of
 
@@ -36,9 +37,11 @@ class ChannelSums:
 
 
 @dataclass(frozen=True)
-class PairField:
-    pair: Pair
-    field: Field
+class FieldSums:
+    """What the magnetometers of two sites have in a stretch."""
+
+    fields: dict[Pair, Field | None]
+    matrices: dict[Layout, SpectralMatrix | None]
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class WitnessTask:
     analysis: Analysis
     alerts: tuple[Alert, ...]
 
-    def sums(self) -> Iterator[ChannelSums | PairField]:
+    def sums(self) -> Iterator[ChannelSums | FieldSums]:
         """One channel at a time, so that memory does not grow with their number."""
         stored, strain = scan_files((each.path for each in self.files), self.roster.channels), dict[str, Minutes]()
         for site in self.strain.parts:
@@ -73,18 +76,23 @@ class WitnessTask:
                 magnetometers[channel] = dict(minutes)
                 minutes = iter(magnetometers[channel].items())
             yield self._witness(channel, minutes, strain[site])
+        yield self._field_sums(strain | magnetometers)
+
+    def _field_sums(self, held: dict[str, Minutes]) -> FieldSums:
+        def together(*names: str) -> Iterator[list[Transforms]]:
+            minutes = (gps for gps in range(self.start, self.end, INTERVAL) if all(gps in held[name] for name in names))
+            return ([held[name][gps] for name in names] for gps in minutes)
+
+        sums = FieldSums({}, {})
         for pair in self.roster.all_pairs:
-            (first, second), (here, there) = (
-                map(magnetometers.__getitem__, pair),
-                (strain[site_of(each)] for each in pair),
+            minutes = together(*pair, *map(site_of, pair))
+            sums.fields[pair] = total(
+                cross_field(one, two, here.good & there.good) for one, two, here, there in minutes
             )
-            shared = sorted(
-                gps for gps in first.keys() & second.keys() & here.keys() & there.keys() if gps >= self.start
-            )
-            if summed := total(
-                cross_field(first[gps], second[gps], here[gps].good & there[gps].good) for gps in shared
-            ):
-                yield PairField(pair, summed)
+        for first, second in self.roster.layouts:
+            minutes, split = together(*first, *second), len(first)
+            sums.matrices[*first, *second] = total(spectral_matrix(each[:split], each[split:]) for each in minutes)
+        return sums
 
     def _minutes(self, site: str, blocks: Iterable[Block]) -> Iterator[tuple[int, Transforms]]:
         pieces = (piece for block in blocks for piece in by_minute(block.shifted(self.analysis.shift(site))))

@@ -17,7 +17,7 @@ MATTERS_AT = 0.5
 MEASURED_AT = 4.0
 """The budget over its own error. Looked at every minute for 30 days, noise passes it in under 1 run of 100."""
 
-_LEAST_COVERAGE = 0.5  # of the live time; with less, most of the budget would be assumed
+_LEAST_COVERAGE = 0.5  # with less, most of the shift would be assumed
 _RANK = STATISTICS.index("rank")
 
 
@@ -33,29 +33,41 @@ def _significance(pairs: Sequence[Shift], column: int) -> float:
     return abs(float(ndtri(chance / 2))) if chance > 1e-300 else math.sqrt(squares)
 
 
-def judge(pairs: Sequence[Shift], estimates: Sequence[Estimate], coverage: float) -> Check:
-    """`pairs` has each pair of magnetometers' shift, indexed [statistic, α]. A coupling has no sign, so size counts.
-
-    The check's significance is that size, in σ of Ω.
-    """
-    budget = in_quadrature(pairs)
+def _judged(
+    shift: Shift, pairs: Sequence[Shift], estimates: Sequence[Estimate], covered: bool, basis: str, advice: str
+) -> Check:
+    """Over the α for which the shift is known. The check's significance is its size, in σ of Ω."""
     sigmas = {each.alpha: each.sigma for each in estimates if each.statistic == "rank"}
-    if len(sigmas) < len(ALPHAS) or not np.isfinite(budget.sigma[_RANK]).all():
+    known = np.isfinite(shift.sigma[_RANK])
+    if len(sigmas) < len(ALPHAS) or not known.any():
         return unjudged("The magnetometers cover none of the live time yet.")
-    sizes, errors = (np.abs(part[_RANK]) / [sigmas[alpha] for alpha in ALPHAS] for part in (budget.omega, budget.sigma))
+    sizes, errors = (
+        np.where(known, np.abs(part[_RANK]), 0) / [sigmas[alpha] for alpha in ALPHAS]
+        for part in (shift.omega, shift.sigma)
+    )
     significances = np.array([_significance(pairs, column) for column in range(len(ALPHAS))])
     failing = (sizes > MATTERS_AT) & (significances > MEASURED_AT)
     worst = int(np.argmax(sizes * failing if failing.any() else sizes))
-    moves = (
-        f"moves Ω by {abs(budget.omega[_RANK, worst]):.2g}, which is {sizes[worst]:.2f} ± {errors[worst]:.2f} of its σ "
-        f"(α = {alpha_label(ALPHAS[worst])}; the magnetometers cover {coverage:.0%} of the live time)"
+    summary = (
+        f"The shared magnetic field moves Ω by {shift.omega[_RANK, worst]:+.2g}, which is {sizes[worst]:.2f} ± "
+        f"{errors[worst]:.2f} of its σ (α = {alpha_label(ALPHAS[worst])}; {basis})."
     )
     passed: bool | None = True
-    summary = f"The shared magnetic field {moves}."
     if failing.any():
-        passed = False
-        summary += " Nothing is subtracted: quote this beside Ω, and measure the coupling again."
-    elif coverage < _LEAST_COVERAGE or errors.max() > 1 or sizes.max() > 1:
-        passed = None
-        summary += " That is too little to judge by."
+        passed, summary = False, f"{summary} {advice}"
+    elif not covered or not known[0] or errors.max() > 1 or sizes.max() > 1:
+        passed, summary = None, f"{summary} That is too little to judge by."
     return Check("magnetic", "total", passed, round(float(sizes[worst]), 2), summary)
+
+
+def judge(pairs: Sequence[Shift], estimates: Sequence[Estimate], coverage: float) -> Check:
+    """By the budget. `pairs` has each pair of magnetometers' shift, indexed [statistic, α]."""
+    basis = f"by the given couplings, and the magnetometers cover {coverage:.0%} of the live time"
+    advice = "Nothing is subtracted: quote this beside Ω, and measure the coupling again."
+    return _judged(in_quadrature(pairs), pairs, estimates, coverage >= _LEAST_COVERAGE, basis, advice)
+
+
+def judge_measured(shift: Shift | None, estimates: Sequence[Estimate], coverage: Sequence[float]) -> Check | None:
+    """By the measured part, if there is one. `coverage` is its share of the weight, by α."""
+    advice = "Quote Ω less that part: export it with --less-magnetic, or with less_magnetic=true on a route."
+    return shift and _judged(shift, [shift], estimates, coverage[0] >= _LEAST_COVERAGE, "as measured", advice)

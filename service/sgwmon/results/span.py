@@ -141,6 +141,11 @@ class Span:
         return self if cuts.key == self.past.cuts.key else replace(self, past=replace(self.past, cuts=cuts))
 
     @property
+    def plain(self) -> "Span":
+        """Itself, unless the magnetic part is subtracted from it."""
+        return self
+
+    @property
     def view(self) -> BaselineView:
         return self.snapshot.baselines[self.name]
 

@@ -88,6 +88,12 @@ class BaselineStatus:
     """Why its Ω must not be quoted."""
     excess: Excess | None = None
     proposed_exclusions: list[ProposedExclusion] = field(default_factory=list)
+    magnetic_measured: list[MagneticEstimate] = field(default_factory=list)
+    """The same part as `magnetic`, measured with its sign; empty if it is not known, and `magnetic_note` says why."""
+    estimates_less_magnetic: list[Estimate] = field(default_factory=list)
+    magnetic_measured_coverage: float | None = None
+    """The share of Ω's weight, for α = 0, over which the field was measured."""
+    magnetic_note: str | None = None
 
 
 @dataclass(frozen=True)
@@ -187,7 +193,7 @@ def _detector_status(snapshot: "Snapshot", name: str, conditions: Conditions) ->
 
 def _baseline_status(span: Span, detectors: Sequence[DetectorStatus], whole: bool) -> BaselineStatus:
     running, view, witnesses = span.running, span.view, span.snapshot.witnesses
-    magnetic, coverage = witnesses.magnetic(span) if witnesses else ([], None)
+    magnetic = witnesses.magnetic(span) if witnesses and witnesses.roster.pairs(span.name) else None
     return BaselineStatus(
         name=span.name,
         state=min((each.state for each in detectors if each.name in names.pair(span.name)), key=get_args(State).index),
@@ -206,8 +212,12 @@ def _baseline_status(span: Span, detectors: Sequence[DetectorStatus], whole: boo
         unnotched_seconds=float(running.unnotched_seconds),
         note=unnotched_note(running.unnotched_seconds),
         failed_intervals=span.snapshot.tallies[span.name].failed_intervals,
-        magnetic=magnetic,
-        magnetic_coverage=coverage,
+        magnetic=magnetic.budget if magnetic else [],
+        magnetic_coverage=round(magnetic.coverage, 4) if magnetic else None,
+        magnetic_measured=magnetic.measured_estimates if magnetic else [],
+        estimates_less_magnetic=magnetic.estimates_less(span) if magnetic else [],
+        magnetic_measured_coverage=magnetic.measured_coverage[0] if magnetic else None,
+        magnetic_note=magnetic.note if magnetic else None,
         doubts=span.doubts,
         excess=span.excess,
         proposed_exclusions=proposed_exclusions(span),

@@ -52,26 +52,34 @@ def _per_unit_spectrum(baseline: str) -> np.ndarray:
     return gamma / (gamma**2 + (2 * np.gradient(gamma)) ** 2) / strain_spectrum(FIELD_FREQUENCY, 0)
 
 
-def _stand_ins(weight: np.ndarray) -> np.ndarray:
-    """For each cell, the nearest one that holds neither a notch nor the mains.
+def field_weights(baseline: str, response: np.ndarray) -> np.ndarray:
+    """What a cross-spectrum of strain adds to the estimate's S, indexed [statistic, cell]."""
+    return response[:, 0] * _per_unit_spectrum(baseline)
+
+
+def clean_cells(baseline: str, weights: np.ndarray) -> np.ndarray:
+    """Which cells hold neither a notch nor the mains. Others take the field of the nearest of these.
 
     A notch is narrower than a cell. The field in such a cell is mostly the line, of which the estimate takes nothing.
     """
-    usual = np.sort(sliding_window_view(np.pad(weight, _NEIGHBOURS, "edge"), 2 * _NEIGHBOURS + 1))[:, -_NEIGHBOURS]
-    notched = (weight < _NOTCHED * usual) | near_mains(FIELD_FREQUENCY)
-    clean = np.flatnonzero(np.convolve(notched, np.ones(3), "same") == 0)  # a line leaks into the next cell
-    if not len(clean):
-        return np.arange(_CELLS)
-    return clean[np.searchsorted((clean[1:] + clean[:-1]) / 2, np.arange(_CELLS))]
+    smooth = np.abs(weights[-1] * _per_unit_spectrum(baseline))  # without γ, they are so but for their notches
+    usual = np.sort(sliding_window_view(np.pad(smooth, _NEIGHBOURS, "edge"), 2 * _NEIGHBOURS + 1))[:, -_NEIGHBOURS]
+    notched = (smooth < _NOTCHED * usual) | near_mains(FIELD_FREQUENCY)
+    return np.convolve(notched, np.ones(3), "same") == 0  # a line leaks into the next cell
+
+
+def nearest(chosen: np.ndarray) -> np.ndarray:
+    """For each place, the nearest that is chosen; itself, if none is."""
+    places, every = np.flatnonzero(chosen), np.arange(len(chosen))
+    return places[np.searchsorted((places[1:] + places[:-1]) / 2, every)] if len(places) else every
 
 
 def terms(baseline: str, field: Field, response: np.ndarray, live_seconds: float) -> Terms:
     """For one hour. `response` is the estimate's R after its notches, indexed [statistic, α, cell]."""
     seconds = min(float(field.seconds), live_seconds)
     covered = response[..., :_CELLS].astype(float) * seconds / live_seconds
-    weights = covered[:, 0] * _per_unit_spectrum(baseline)
-    # Without γ, the weights are smooth but for their notches.
-    stand_ins = _stand_ins(np.abs(weights[-1] * _per_unit_spectrum(baseline)))
+    weights = field_weights(baseline, covered)
+    stand_ins = nearest(clean_cells(baseline, weights))
     moved = np.stack([np.bincount(stand_ins, each, _CELLS) for each in weights]) / np.maximum(field.cell_segments, 1)
     return Terms(moved * field.cross.real, moved**2 * field.variance, covered, seconds)
 
@@ -84,7 +92,7 @@ class Shift:
     sigma: np.ndarray
 
 
-def _ratio(signal: np.ndarray, variance: np.ndarray, response: np.ndarray) -> Shift:
+def ratio(signal: np.ndarray, variance: np.ndarray, response: np.ndarray) -> Shift:
     """From S, V and R, all of one shape."""
     known = response > 0
     divisor = np.where(known, response, np.inf)
@@ -94,13 +102,13 @@ def _ratio(signal: np.ndarray, variance: np.ndarray, response: np.ndarray) -> Sh
 def whole_shift(summed: Terms, coupling: np.ndarray) -> Shift:
     """Indexed [statistic, α]. `coupling` is the product of the two sites' strain per count, by cell."""
     weight = _TILT * coupling
-    return _ratio(summed.signal @ weight.T, summed.variance @ weight.T**2, np.vecdot(summed.response, _TILT))
+    return ratio(summed.signal @ weight.T, summed.variance @ weight.T**2, np.vecdot(summed.response, _TILT))
 
 
 def shift_by_frequency(summed: Terms, coupling: np.ndarray, binned: Callable[[np.ndarray], np.ndarray]) -> Shift:
     """As it shows in Ω(f), indexed [statistic, bin]. `binned` adds up the cells of the last axis."""
     parts = (summed.signal * coupling, summed.variance * coupling**2, summed.response[:, 0])
-    return _ratio(*map(binned, parts))
+    return ratio(*map(binned, parts))
 
 
 def in_quadrature(pairs: Sequence[Shift]) -> Shift:

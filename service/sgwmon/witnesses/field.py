@@ -37,7 +37,7 @@ class Field(Additive):
 
 
 @cache
-def _layout(good: tuple[bool, ...]) -> tuple[float, float]:
+def shared_noise(good: tuple[bool, ...]) -> tuple[float, float]:
     """For these segments of a minute: how many times over they and their bins share noise, and the seconds covered."""
     squared, weight = window(_COARSE_RATE) ** 2, np.zeros(INTERVAL * _COARSE_RATE)
     covered = np.zeros(INTERVAL, bool)
@@ -55,7 +55,7 @@ def cross_field(first: Transforms, second: Transforms, observing: np.ndarray) ->
     good = first.good & second.good & observing
     if not good.any() or "clipped" in (first.condition, second.condition):
         return None
-    inflation, seconds = _layout(tuple(good.tolist()))
+    inflation, seconds = shared_noise(tuple(good.tolist()))
     with np.errstate(all="ignore"):
         products = first.transforms()[good].conj() * second.transforms()[good]
         variance = np.sum(products.real**2 + products.imag**2, axis=0) * inflation / 2

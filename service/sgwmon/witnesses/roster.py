@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -14,6 +14,9 @@ MOST_WITNESSES, MOST_MAGNETOMETERS = 64, 4
 
 # T(f) = κ · 1e-23 · (f / 10 Hz)^−β is the form in which the observatories quote a coupling.
 _UNIT_COUPLING, _PIVOT = 1e-23, 10.0
+
+_FIELDS = (3e-3, 3e3)  # pT/√Hz; the Earth's own field is thirty times the first, and a building's far below the second
+_COUPLINGS = (1e-30, 1e-18)  # strain per picotesla; those measured peak at 1e-26 to 1e-22
 
 Pair = tuple[str, str]
 """A magnetometer at each site of a baseline."""
@@ -65,3 +68,35 @@ class Roster:
     @property
     def all_pairs(self) -> list[Pair]:
         return [pair for baseline in names.baselines(map(site_of, self.channels)) for pair in self.pairs(baseline)]
+
+    @property
+    def layouts(self) -> list[tuple[list[str], list[str]]]:
+        """For each baseline with magnetometers at both sites, each site and then its magnetometers."""
+        sites = names.in_order(map(site_of, self.magnetometers))
+        own = [[site, *sorted(name for name in self.magnetometers if site_of(name) == site)] for site in sites]
+        return list(combinations(own, 2))
+
+    def doubt(self, channel: str, level: float | None) -> str | None:
+        """Why no site could have this field. `level` is a witness's noise in counts per √Hz, if that is known."""
+        if level is None or channel not in self.magnetometers:
+            return None
+        field = level * self.magnetometers[channel]
+        if _FIELDS[0] <= field <= _FIELDS[1]:
+            return None
+        return (
+            f"{channel} shows {field:.1e} pT/√Hz at 20 to 60 Hz, where a site has 0.1 to 100. Give its picotesla per "
+            f"count, as in --magnetometer {channel}:1000 for nanotesla."
+        )
+
+
+def coupling_doubt(site: str, coupling: Coupling) -> str | None:
+    """Why no site could have this coupling. One of exactly zero is taken at its word."""
+    largest = coupling.at(np.geomspace(20, 448, 100)).max()
+    if not largest or _COUPLINGS[0] <= largest <= _COUPLINGS[1]:
+        return None
+    hint = (
+        "κ (kappa) counts in units of 1e-23, and is about 0.01 to 10"
+        if isinstance(coupling, PowerLaw)
+        else "see to its unit"
+    )
+    return f"The coupling of {site} reaches {largest:.1e} strain per picotesla, which no site could have: {hint}."

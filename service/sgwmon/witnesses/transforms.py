@@ -4,7 +4,7 @@ The segments lie within their minute, so a minute needs no other, and minutes ca
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
 
@@ -134,14 +134,18 @@ class ChannelProgress:
     segments: int
     """The good ones; for a witness, those in which its site's strain was good too."""
     unsafe: bool = False
+    level: float | None = None
+    """The noise at 20 to 60 Hz in its newest good minute, in counts per √Hz."""
 
     @classmethod
     def of(cls, minute: int, own: Transforms, strain: Transforms) -> "ChannelProgress":
-        return cls(minute, own.condition, own.rate, int((own.good & strain.good).sum()))
+        level = float(np.median(own.floor[own.good, 1:11])) if own.good.any() else None
+        return cls(minute, own.condition, own.rate, int((own.good & strain.good).sum()), level=level)
 
     def plus(self, other: "ChannelProgress | None") -> "ChannelProgress":
         """With what was counted before it."""
         if other is None:
             return self
         newest = other if 0 < other.minute - self.minute <= _OUT_OF_ORDER else self
-        return ChannelProgress(newest.minute, newest.condition, newest.rate, self.segments + other.segments)
+        level = newest.level or self.level or other.level
+        return replace(newest, segments=self.segments + other.segments, level=level)

@@ -13,6 +13,7 @@ from sgwmon.store.witnesses.sums import WitnessSums
 from sgwmon.witnesses.causes import RECENT, looks, sighting
 from sgwmon.witnesses.coherence import cohere
 from sgwmon.witnesses.field import cross_field
+from sgwmon.witnesses.matrix import spectral_matrix
 from sgwmon.witnesses.roster import Pair, Roster
 from sgwmon.witnesses.transforms import ChannelProgress, Transforms, segments_of
 
@@ -107,6 +108,17 @@ class Pairing:
             for pair in self._roster.all_pairs:
                 if channel in pair:
                     self._count_field(pair, minute)
+            for first, second in self._roster.layouts:
+                if channel in first + second:
+                    self._count_matrix(first, second, minute)
+
+    def _count_matrix(self, first: list[str], second: list[str], minute: int) -> None:
+        if all(minute in self._spools[name].used for name in first + second):
+            found = [each for name in first + second if (each := self._segments(name, minute))]
+            if len(found) == len(first + second) and (
+                matrix := spectral_matrix(found[: len(first)], found[len(first) :])
+            ):
+                self.sums.add_matrix((*first, *second), minute, matrix)
 
     def _count_field(self, pair: Pair, minute: int) -> None:
         """Nothing comes of this until the later of the two magnetometers has had its turn."""

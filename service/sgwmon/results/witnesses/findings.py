@@ -16,10 +16,9 @@ from sgwmon.correlation.estimates import estimates
 from sgwmon.errors import SgwmonError
 from sgwmon.results.judging import Judgement
 from sgwmon.results.span import Span
-from sgwmon.results.witnesses.magnetic import Budget, BudgetReader
+from sgwmon.results.witnesses.magnetic import MagneticReader, MagneticReading
 from sgwmon.results.witnesses.states import Arrival, WitnessStatus, witness_status
 from sgwmon.store.witnesses.sums import WitnessSums
-from sgwmon.witnesses.budget import MagneticEstimate, in_quadrature, magnetic_estimates
 from sgwmon.witnesses.causes import RECENT, Band, coherence_in, first_look, ranked, sighting
 from sgwmon.witnesses.coherence import CoherenceTest
 from sgwmon.witnesses.roster import Roster
@@ -76,11 +75,7 @@ class Witnesses:
     def states(self) -> list[WitnessStatus]:
         return [
             witness_status(
-                channel,
-                channel in self.roster.magnetometers,
-                self.tally(channel),
-                self.tally(site_of(channel)),
-                self._arrival(channel),
+                channel, self.roster, self.tally(channel), self.tally(site_of(channel)), self._arrival(channel)
             )
             for channel in self.roster.channels
         ]
@@ -93,26 +88,39 @@ class Witnesses:
         version = self.records.version
         return [self._keep(alert.id, (alert, version), partial(self._traced, alert), alert) for alert in alerts]
 
-    def magnetic(self, run: Span) -> tuple[list[MagneticEstimate], float | None]:
-        """The whole run's budget and coverage."""
-        return self._magnetic(run)[1:] if self.roster.pairs(run.name) else ([], None)
+    def magnetic(self, span: Span) -> MagneticReading:
+        """Of the closed minutes in a span."""
+        if not self.roster.pairs(span.name):
+            return MagneticReading(span.name, self.roster, live_seconds=span.closed.live_seconds)
+        own = [name for name in self.roster.at(*names.pair(span.name)) if name in self.roster.magnetometers]
+        tallies, past = {name: tally for name in own if (tally := self.tally(name))}, span.past
 
-    def budget(self, span: Span) -> Budget:
-        """Of the closed minutes in a span. It covers only the GPS hours that the span does not cut."""
-        reader = BudgetReader(self.records, self.roster, span.name)
-        if span.is_whole_run:
-            reader = self._keep(("reader", span.name, span.is_trial), None, lambda: reader, reader)
-        sums = reader.read(span.past, span.start, span.end)
-        return Budget(span.name, self.roster, sums, span.closed.live_seconds + span.closed.unnotched_seconds)
+        def read() -> MagneticReading:
+            unsafe = tuple(name for name, tally in tallies.items() if tally.unsafe)
+            return MagneticReading(
+                span.name,
+                self.roster,
+                MagneticReader(self.records, self.roster, span, unsafe).read(),
+                span.closed.live_seconds + span.closed.unnotched_seconds,
+                unsafe,
+                tuple(doubt for name, tally in tallies.items() if (doubt := self.roster.doubt(name, tally.level))),
+                self.records.began_in_format_1,
+            )
+
+        ends = None if span.is_whole_run else (span.start, span.end)
+        basis = ends, past.end, past.cuts.key, past.epochs, past.saved, tallies
+        unreadable = MagneticReading(span.name, self.roster)
+        return self._keep(("magnetic", span.name, span.is_trial, span.is_whole_run), basis, read, unreadable)
 
     def _keep(self, key: Hashable, basis: object, make: Callable[[], Value], otherwise: Value) -> Value:
         """What `make` gives, made once for each `basis`; or `otherwise`, if the records cannot be read."""
-        if key not in self._kept or self._kept[key][0] != basis:
+        if (kept := self._kept.get(key)) is None or kept[0] != basis:
             try:
-                self._kept[key] = basis, make()
+                self._kept[key] = kept = basis, make()
             except SgwmonError:
                 return otherwise
-        return self._kept[key][1]
+        value: Value = kept[1]
+        return value
 
     def _is_safe(self, channel: str) -> bool:
         tally = self.tally(channel)
@@ -168,7 +176,7 @@ class Witnesses:
         channels = self.roster.at(*names.pair(run.name))
         if not channels:
             return judgement
-        checks = [*judgement.checks, self._magnetic(run)[0]] if self.roster.pairs(run.name) else judgement.checks
+        checks = [*judgement.checks, self._magnetic_check(run)] if self.roster.pairs(run.name) else judgement.checks
         by_reason = _by_reason(judgement.proposed_notches)
         asked = [_questions(check, by_reason) for check in checks]
         questions = tuple(dict.fromkeys([*by_reason.values(), *(bands for each in asked for bands in each)]))
@@ -186,24 +194,22 @@ class Witnesses:
             proposed_notches=[replace(notch, causes=causes[notch.reason]) for notch in judgement.proposed_notches],
         )
 
-    def _magnetic(self, run: Span) -> tuple[Check, list[MagneticEstimate], float]:
-        """The whole run's check, budget and coverage."""
+    def _magnetic_check(self, run: Span) -> Check:
+        """By the measured part where that is precise enough, and otherwise by the budget."""
+        reading = self.magnetic(run)
 
-        def judged() -> tuple[Check, list[MagneticEstimate], float]:
-            budget = self.budget(run)
-            shifts, coverage = list(budget.shifts().values()), round(budget.coverage, 4)
-            if budget.uncoupled:
-                flags = " and ".join(f"--coupling {site}:KAPPA:BETA" for site in budget.uncoupled)
-                return magnetic.unjudged(f"There is no budget without a coupling: give {flags}."), [], coverage
-            if not shifts:
-                return magnetic.unjudged("The magnetometers cover none of the live time."), [], coverage
-            check = magnetic.judge(shifts, estimates(run.closed.sums), coverage)
-            return check, magnetic_estimates(in_quadrature(shifts)), coverage
+        def judged() -> Check:
+            plain, shifts = estimates(run.closed.sums), list(reading.shifts.values())
+            measured = magnetic.judge_measured(reading.measured_shift, plain, reading.measured_coverage)
+            budget = magnetic.judge(shifts, plain, 0 if reading.unsafe else reading.coverage) if shifts else None
+            if measured and (measured.passed is not None or not budget or budget.passed is not False):
+                return replace(measured, summary=" ".join(filter(None, [measured.summary, reading.note])))
+            if budget is None:
+                return magnetic.unjudged(f"{reading.note} {reading.no_budget}")
+            return replace(budget, summary=" ".join(filter(None, [budget.summary, reading.note])))
 
-        tallies = tuple(map(self.tally, self.roster.magnetometers))
-        basis = run.past.end, run.past.cuts.key, tallies
-        unreadable = magnetic.unjudged("The stored sums cannot be read."), list[MagneticEstimate](), 0.0
-        return self._keep(("magnetic", run.name, run.is_trial), basis, judged, unreadable)
+        unreadable = magnetic.unjudged("The stored sums cannot be read.")
+        return self._keep(("check", run.name, run.is_trial), reading, judged, unreadable)
 
 
 def _by_reason(proposals: Sequence[ProposedNotch]) -> dict[str, Bands]:

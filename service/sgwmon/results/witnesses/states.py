@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sgwmon.conditioning.grid import INTERVAL
+from sgwmon.witnesses.roster import Roster
 from sgwmon.witnesses.transforms import ChannelProgress
 
-WitnessState = Literal["ok", "waiting", "missing", "late", "unsafe", "gaps", "not_finite", "flat", "clipped"]
+WitnessState = Literal[
+    "ok", "waiting", "missing", "late", "unsafe", "gaps", "not_finite", "flat", "clipped", "implausible"
+]
 
 _TRAILING = 2 * INTERVAL  # behind its site's strain, a witness is in step up to this
 _NOTES: dict[WitnessState, str | None] = {
@@ -14,11 +17,12 @@ _NOTES: dict[WitnessState, str | None] = {
     "waiting": "It has not yet had a whole minute beside its site's strain.",
     "missing": "It has no data.",
     "late": "It trails its site's strain by over two minutes.",
-    "unsafe": "It is coherent with the strain over most of the band, so it senses the strain, and is never a cause.",
+    "unsafe": "It is coherent with the strain over most of the band, so it senses the strain, and is never a cause nor subtracted.",
     "gaps": "Its last minute had holes, flagged blocks or a change of sample rate.",
     "not_finite": "Its last minute held NaN or infinite values.",
     "flat": "In its last minute it stood still.",
     "clipped": "In its last minute it was clipped, which leaves that minute out of the magnetic budget.",
+    "implausible": "Its scale cannot be right, so there is no magnetic budget.",
 }
 
 
@@ -62,18 +66,16 @@ def _state(own: ChannelProgress | None, strain: ChannelProgress | None, arrival:
 
 
 def witness_status(
-    channel: str,
-    magnetometer: bool,
-    own: ChannelProgress | None,
-    strain: ChannelProgress | None,
-    arrival: Arrival | None,
+    channel: str, roster: Roster, own: ChannelProgress | None, strain: ChannelProgress | None, arrival: Arrival | None
 ) -> WitnessStatus:
     """Without an `arrival`, the run is not live."""
     state = _state(own, strain, arrival)
-    note = " ".join(filter(None, [_NOTES[state], arrival.complaint if arrival else None]))
+    doubt = roster.doubt(channel, own.level if own else None)
+    state = "implausible" if doubt and state == "ok" else state
+    note = " ".join(filter(None, [_NOTES[state], doubt, arrival.complaint if arrival else None]))
     return WitnessStatus(
         channel,
-        magnetometer,
+        channel in roster.magnetometers,
         state,
         note or None,
         float(own.minute + INTERVAL) if own else None,

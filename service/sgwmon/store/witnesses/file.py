@@ -17,7 +17,8 @@ from sgwmon.errors import SgwmonError
 from sgwmon.store import schema
 
 FILE = "witnesses.sqlite"
-VERSION = 1
+VERSION = 2
+"""Format 2 adds the records of kind "matrix", and a level to each "tally"."""
 _APPLICATION_ID = int.from_bytes(b"SGWW")
 _CREATE = f"""
 BEGIN;
@@ -25,6 +26,13 @@ CREATE TABLE records (
     run INTEGER NOT NULL, kind TEXT NOT NULL, name TEXT NOT NULL, time INTEGER NOT NULL,
     checksum INTEGER NOT NULL, data BLOB NOT NULL, UNIQUE (run, kind, name, time));
 PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+# Nothing is rewritten. Each run is marked, so that it can say why its earlier hours have no matrix.
+_FROM_FORMAT_1 = f"""
+BEGIN;
+INSERT OR IGNORE INTO records SELECT DISTINCT run, 'format 1', '', 0, 0, x'' FROM records WHERE kind = 'field';
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
@@ -50,7 +58,8 @@ def _connect(path: Path, writable: bool) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro&{mode}", uri=True, check_same_thread=False)
 
 
-def _prepare(connection: sqlite3.Connection, path: Path, writable: bool) -> None:
+def _prepare(connection: sqlite3.Connection, path: Path, writable: bool) -> int:
+    """Gives the format that the file then has."""
     version, application = (
         connection.execute(f"PRAGMA {key}").fetchone()[0] for key in ("user_version", "application_id")
     )
@@ -60,7 +69,8 @@ def _prepare(connection: sqlite3.Connection, path: Path, writable: bool) -> None
     if version > VERSION:
         raise schema.newer(path, version, VERSION)
     if writable:
-        connection.executescript(_PRAGMAS + _CREATE * is_new)
+        connection.executescript(_PRAGMAS + _CREATE * is_new + _FROM_FORMAT_1 * (version == 1))
+    return VERSION if writable else int(version)
 
 
 class WitnessFile:
@@ -78,7 +88,7 @@ class WitnessFile:
         self._path = (folder or Path(tempfile.mkdtemp(prefix="sgwmon-"))) / FILE
         try:
             self._writer = _connect(self._path, writable)
-            _prepare(self._writer, self._path, writable)
+            self.format = _prepare(self._writer, self._path, writable)
             self._reader = _connect(self._path, writable)
             self._reader.execute("SELECT count(*) FROM sqlite_master").fetchall()
         except sqlite3.Error as error:

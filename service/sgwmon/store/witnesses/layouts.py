@@ -7,6 +7,7 @@ import numpy as np
 
 from sgwmon.witnesses.coherence import Coherence
 from sgwmon.witnesses.field import FIELD_FREQUENCY, Field
+from sgwmon.witnesses.matrix import EDGES, SpectralMatrix
 from sgwmon.witnesses.roster import Measured, PowerLaw, Roster
 from sgwmon.witnesses.transforms import BANDS, FREQUENCY, STARTS, ChannelProgress, Transforms
 
@@ -32,7 +33,7 @@ _TRANSFORMS = np.dtype(
 )
 _LAYOUTS = {Coherence: _COHERENCE, Field: _FIELD, Transforms: _TRANSFORMS}
 _KEYS = {
-    ChannelProgress: ("minute", "condition", "rate", "segments", "unsafe"),
+    ChannelProgress: ("minute", "condition", "rate", "segments", "unsafe", "level"),
     Roster: ("channels", "magnetometers", "couplings"),
     PowerLaw: ("kappa", "beta"),
     Measured: ("frequency", "strain_per_picotesla"),
@@ -57,6 +58,23 @@ def coherence(data: bytes) -> Coherence:
 
 def field(data: bytes) -> Field:
     return Field(**_arrays(data, _FIELD))
+
+
+def _matrix_layout(channels: int) -> np.dtype:
+    """A Hermitian matrix is stored as its real part plus its imaginary part, which symmetry tells apart."""
+    products = ("products", "<f8", (len(EDGES) - 1, channels, channels))
+    return np.dtype([products, ("weight", "<f8", BANDS), ("weight_squared", "<f8", BANDS), ("seconds", "<f8")])
+
+
+def dump_matrix(sums: SpectralMatrix) -> bytes:
+    row = sums.products.real + sums.products.imag, sums.weight, sums.weight_squared, sums.seconds
+    return np.array(row, _matrix_layout(sums.products.shape[-1])).tobytes()
+
+
+def matrix(data: bytes, channels: int) -> SpectralMatrix:
+    arrays = _arrays(data, _matrix_layout(channels))
+    half = arrays.pop("products") / 2
+    return SpectralMatrix(half + half.mT + 1j * (half - half.mT), **arrays)
 
 
 def segments(data: bytes) -> Transforms:

@@ -1,6 +1,7 @@
 """What a run remembers of its witnesses. Times are GPS seconds, shifted as the engine's are."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -12,11 +13,12 @@ from sgwmon.store.witnesses.file import Series, WitnessFile
 from sgwmon.witnesses.causes import is_unsafe
 from sgwmon.witnesses.coherence import Coherence, CoherenceTest
 from sgwmon.witnesses.field import Field
+from sgwmon.witnesses.matrix import Layout, SpectralMatrix
 from sgwmon.witnesses.roster import Pair, Roster
 from sgwmon.witnesses.transforms import ChannelProgress
 
 _EARLIER = -1  # stands for the time of a channel's sum over all hours but its latest two
-_KINDS = ("roster", "tally", "minute", "hour", "field", "sighting")
+_KINDS = ("roster", "tally", "minute", "hour", "field", "matrix", "sighting", "format 1")
 
 
 class WitnessSums:
@@ -75,8 +77,27 @@ class WitnessSums:
     def forget_minutes(self, channel: str, before: int) -> None:
         self.file.delete(self.series("minute", channel), end=before)
 
-    def field_hours(self, pair: Pair) -> list[int]:
-        return self.file.times(self.series("field", *pair))
+    @property
+    def began_in_format_1(self) -> bool:
+        return self.file.format == 1 or bool(self.file.times(self.series("format 1")))
+
+    def open_from(self, site: str) -> float:
+        """The oldest minute that a trailing witness may still add to."""
+        return min(self.file.times(self.series("used", site)), default=math.inf)
+
+    def layouts(self) -> list[Layout]:
+        """Each set of magnetometers that the run has had."""
+        return [tuple(name.split("\n")) for name in self.file.names(self.run, "matrix")]
+
+    def matrix(self, layout: Layout, start: int, end: int) -> SpectralMatrix | None:
+        """The sum over the hours that start in a span."""
+        hours = self.file.between(self.series("matrix", *layout), start, end)
+        return total(records.matrix(data, len(layout)) for data in hours.values())
+
+    def add_matrix(self, layout: Layout, gps: int, matrix: SpectralMatrix) -> None:
+        hour = round_down(gps, HOUR)
+        before = self.matrix(layout, hour, hour + 1)
+        self.file.put(self.series("matrix", *layout), hour, records.dump_matrix(matrix + before if before else matrix))
 
     def field(self, pair: Pair, hour: int) -> Field | None:
         data = self.file.get(self.series("field", *pair), hour)
