@@ -56,7 +56,9 @@ def assert_same_witnesses(status, expected=None):
     assert first["alerts"][0]["causes"]
     (one,), (two,) = first["baselines"], second["baselines"]
     assert len(one["magnetic"]) == 9
-    for a, b in zip(one["magnetic"], two["magnetic"], strict=True):
+    assert one["magnetic_measured"]
+    parts = ([*each["magnetic"], *each["magnetic_measured"], *each["estimates_less_magnetic"]] for each in (one, two))
+    for a, b in zip(*parts, strict=True):
         assert (a["omega"], a["sigma"]) == pytest.approx((b["omega"], b["sigma"]), rel=1e-4, abs=0)
     assert one["magnetic_coverage"] == two["magnetic_coverage"]
     assert one["checks"][-1] == two["checks"][-1]

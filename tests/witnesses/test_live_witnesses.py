@@ -36,7 +36,7 @@ FAULTS = {
     "flat": (lambda block: changed(block, np.full_like(block.samples, 7)), "flat"),
     "NaN": (lambda block: changed(block, block.samples * np.nan), "not_finite"),
     "clipped": (lambda block: changed(block, block.samples.clip(-3, 3)), "clipped"),
-    "huge": (lambda block: changed(block, block.samples.astype(float) * 1e300), "ok"),
+    "huge": (lambda block: changed(block, block.samples.astype(float) * 1e300), "implausible"),
     "rate too high": (lambda block: [replace(block, rate=2048)], "gaps"),
     "a day late": (lambda block: [block.shifted(-86400)], "waiting"),
     "flagged": (lambda block: [replace(block, flags=Flags.NOT_OBSERVING)], "gaps"),

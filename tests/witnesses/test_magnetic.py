@@ -1,5 +1,6 @@
 """The magnetic budget, against the true shift of Ω in the same noise."""
 
+import math
 from dataclasses import replace
 from functools import cache
 
@@ -16,6 +17,7 @@ from sgwmon.results.witnesses.documents import magnetic
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.simulator import Simulator
 from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator, schumann_spectrum
+from sgwmon.store.witnesses.sums import WitnessSums
 from sgwmon.witnesses.budget import Shift, in_quadrature
 from sgwmon.witnesses.roster import Measured, Roster
 from tests.witnesses import story
@@ -78,7 +80,9 @@ def test_without_a_coupling_the_field_is_shown_and_the_budget_is_null(watched):
     snapshot = replace(snapshot, witnesses=uncoupled)
     document, status = magnetic(snapshot.span("H1L1"), "rank"), snapshot.status()
     assert (document.estimates, document.omega, status.baselines[0].magnetic) == (None, [], [])
-    assert (check_of(status).passed, "--coupling H1" in check_of(status).summary) == (None, True)
+    assert "--coupling H1" in document.note
+    assert status.baselines[0].magnetic_measured == story.unbroken().baselines[0].magnetic_measured
+    assert (check_of(status).passed, "as measured" in check_of(status).summary) == (False, True)
     (field,) = document.pairs
     pulls = (field.real - schumann_spectrum(np.array(field.frequency), 0.35)) / field.error
     assert abs(np.mean(pulls[:50])) < 0.6  # up to 41 Hz, where the field stands 20 errors high
@@ -150,15 +154,19 @@ def test_a_table_gives_what_its_power_law_gives(watched):
 
 def test_settled_hours_and_whole_days_give_what_a_fresh_reading_gives(monkeypatch):
     """Five short stretches, days apart, read after each."""
-    roster = magnetic_roster(30, 2.67)
+    roster, field = magnetic_roster(30, 2.67), Surroundings(o3=True)
+    monkeypatch.setattr(WitnessSums, "open_from", lambda sums, site: math.inf)  # as if each day had its hours
     with monitor(roster) as watching:
         for day in range(5):
             scenario = Scenario(seed=day, gps=Scenario().gps + day * 86400)
-            status = watching.feed(WitnessedSimulator(scenario, roster).all_blocks(128, 8))
+            status = watching.feed(WitnessedSimulator(scenario, roster, field).all_blocks(128, 32))
         span, records = watching.recorder.snapshot.span("H1L1"), watching.recorder.snapshot.witnesses.records
-        monkeypatch.setattr(reading, "_UNSETTLED_HOURS", 100)
-        fresh = type(watching.recorder.snapshot.witnesses)(records, roster).budget(span)
-    (shift,) = fresh.shifts().values()
+        monkeypatch.setattr(reading, "_UNSETTLED_HOURS", 1000)
+        fresh = type(watching.recorder.snapshot.witnesses)(records, roster).magnetic(span)
+    (shift,) = fresh.shifts.values()
+    assert budget_of(status.baselines[0].magnetic_measured).omega == pytest.approx(
+        budget_of(fresh.measured_estimates).omega, rel=1e-5, abs=0
+    )
     assert budget_of(status.baselines[0].magnetic).omega == pytest.approx(shift.omega[1, 0], rel=1e-5, abs=0)
     assert status.baselines[0].magnetic_coverage > 0.9
 

@@ -2,6 +2,11 @@
 
 import json
 import shutil
+import sqlite3
+import tarfile
+from contextlib import closing
+from pathlib import Path
+from types import SimpleNamespace
 
 import gwframe
 import h5py
@@ -11,15 +16,17 @@ from gwpy.timeseries import TimeSeries
 
 from sgwmon.batch import witness_pass as batch
 from sgwmon.cli.main import main
-from sgwmon.core.block import TICKS
-from sgwmon.core.channels import Channels
-from sgwmon.errors import SgwmonError
+from sgwmon.core.block import TICKS, Block
+from sgwmon.errors import BlockError, SgwmonError
 from sgwmon.io.roster import read_coupling
+from sgwmon.io.strain import witnesses as witness_files
 from sgwmon.io.strain.witnesses import find_witnesses, scan_files
 from sgwmon.simulation.writing import write_files, write_witness_files
 from sgwmon.sources.folders import WitnessFolders
+from sgwmon.sources.mqtt import witness_mqtt
 from sgwmon.sources.witness_listener import WitnessListener
-from tests.support import GPS, analyze, contents
+from sgwmon.store.witnesses.file import FILE, WitnessFile
+from tests.support import GPS, analyze, browsing, contents
 from tests.witnesses import story
 from tests.witnesses.story import FLAGS, assert_same_witnesses
 
@@ -130,9 +137,7 @@ def test_followed_frames_name_a_witness_that_none_of_them_has(tmp_path):
         gwframe.write(tmp_path / f"H-H1_AUX-{gps}-1.gwf", {"H1:PEM-MAG_X": np.arange(256, dtype=np.int16)}, gps, 256)
     names = ["H1:PEM-MAG_X", "H1:PEM-MAG-X"]
     vitals = WitnessListener()
-    assert [
-        each.start // TICKS - GPS for each in WitnessFolders([tmp_path], names, Channels(), vitals).poll({})
-    ] == list(range(8))
+    assert [each.start // TICKS - GPS for each in WitnessFolders([tmp_path], names, vitals).poll({})] == list(range(8))
     assert vitals.complaints == {"H1:PEM-MAG-X": "It is unknown: no frame has it; near matches: H1:PEM-MAG_X."}
 
 
@@ -188,3 +193,61 @@ def test_a_wrong_coupling_table_is_refused(tmp_path, text, message):
     (tmp_path / "table").write_text(text)
     with pytest.raises(SgwmonError, match=message):
         read_coupling(tmp_path / "table")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "frequency [Hz],coupling [m/T],error\n0,0,0\n10,4e-7,1e-8\n100,4e-9,1e-9\n",
+        "freq,strain/nT\n10,1e-19\n100,1e-21\n",
+        "frequency,factor,factor_counts,flag,ambient,darm\n10,4e-7,1e-19,Measured,1e-20,1e-19\n"
+        "30,0,0,No data,0,1e-19\n100,4e-9,1e-21,Upper Limit,1e-21,1e-20\n",
+    ],
+)
+def test_a_coupling_table_is_read_as_the_sites_write_it(tmp_path, text):
+    (tmp_path / "table").write_text(text)
+    assert read_coupling(tmp_path / "table", "L1").at(np.array([20])) == pytest.approx([2.5e-23], rel=1e-9, abs=0)
+
+
+def test_a_stated_unit_and_an_adcs_slope_give_picotesla_and_any_rate_is_resampled(tmp_path):
+    def wave(rate):
+        return 100 * np.sin(2 * np.pi * 30 * np.arange(8 * rate) / rate)
+
+    for name, unit, size, rate in (("NANO", "nT", 1e3, 512), ("TESLA", "T", 1e12, 2000), ("VOLT", "V", 1, 500)):
+        TimeSeries(wave(rate) / size, t0=GPS, sample_rate=rate, name=f"H1:{name}", unit=unit).write(
+            tmp_path / f"{name}.h5"
+        )
+    stored = scan_files(tmp_path.iterdir(), ["H1:NANO", "H1:TESLA", "H1:VOLT"])
+    assert stored.units == {"H1:NANO": 1e3, "H1:TESLA": 1e12}
+    for name in stored.found:
+        (block,) = stored.blocks(name, (GPS + 2) * TICKS, (GPS + 6) * TICKS, in_picotesla=True)
+        assert block.samples == pytest.approx(wave(block.rate)[: 4 * block.rate], abs=1e-3)
+    adc = SimpleNamespace(slope=3e-4, scaled_unit="nT", unit="counts", slope_holds=False)
+    assert witness_files._picotesla(adc) == pytest.approx(0.3)
+    assert witness_files._picotesla(SimpleNamespace(**vars(adc) | {"scaled_unit": "V"})) is None
+
+
+@pytest.mark.parametrize("kind", ["i4", "i8"])
+def test_integers_that_pass_for_floating_point_are_refused(kind):
+    counts = np.arange(-100, 156, dtype=kind)
+    with pytest.raises(BlockError, match="integers"):
+        witness_mqtt._checked(Block("H1", 0, 256, counts.view(f"f{kind[1]}")))
+    for sound in (counts * 1e-12, counts * 0, counts * np.nan):
+        witness_mqtt._checked(Block("H1", 0, 256, sound.astype(f"f{kind[1]}")))
+
+
+def test_the_released_file_is_migrated_whole_and_says_what_it_lacks(tmp_path):
+    with tarfile.open(Path(__file__).parents[1] / "released" / "6b0ae91.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+
+    def rows():
+        with closing(sqlite3.connect(tmp_path / "analysis" / FILE)) as file:
+            return file.execute("PRAGMA user_version").fetchone()[0], set(file.execute("SELECT * FROM records"))
+
+    version, before = rows()
+    WitnessFile(tmp_path / "analysis").close()
+    assert (version, rows()[0], rows()[1] >= before) == (1, 2, True)
+    with browsing(tmp_path / "analysis") as recorder:
+        (baseline,) = recorder.snapshot.status().baselines
+    assert (len(baseline.magnetic), baseline.magnetic_measured) == (9, [])
+    assert "An older sgwmon did not store" in baseline.magnetic_note

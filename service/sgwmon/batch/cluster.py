@@ -146,9 +146,3 @@ class Workers:
 def open_workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
     with ExitStack() as stack:
         yield Workers(count, scheduler, stack)
-
-
-@contextmanager
-def cluster_client(count: int | None, scheduler: str | None) -> Iterator[Any]:
-    with open_workers(count, scheduler) as workers:
-        yield workers._client

@@ -2,13 +2,13 @@
 
 import hashlib
 import logging
-from collections import deque
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
+from sgwmon.batch.cluster import Workers
 from sgwmon.batch.job import Job
 from sgwmon.batch.progress import progress_bar
 from sgwmon.batch.witness_task import ChannelSums, FieldSums, WitnessTask
@@ -19,7 +19,7 @@ from sgwmon.core.witnesses import site_of
 from sgwmon.errors import SgwmonError
 from sgwmon.io.roster import analysed_roster
 from sgwmon.io.strain.catalog import Catalog
-from sgwmon.io.strain.witnesses import WitnessPath, find_witnesses
+from sgwmon.io.strain.witnesses import WitnessPath, find_witnesses, stated_units
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.witnesses.findings import Witnesses
 from sgwmon.settings.table import Settings
@@ -31,34 +31,12 @@ from sgwmon.witnesses.roster import Roster
 _STRETCH = 1200  # seconds that are done, and saved, as one; it divides an hour
 
 Sums = Iterable[ChannelSums | FieldSums]
-Mapper = Callable[[Iterable[WitnessTask]], Iterator[tuple[WitnessTask, Sums]]]
-"""Works out stretches, in order."""
 
 logger = logging.getLogger(__name__)
 
 
-def in_process(stretches: Iterable[WitnessTask]) -> Iterator[tuple[WitnessTask, Sums]]:
-    return ((stretch, stretch.sums()) for stretch in stretches)
-
-
 def _on_worker(stretch: WitnessTask) -> Sums:
     return list(stretch.sums())
-
-
-def _on_cluster(
-    workers: int | None, scheduler: str | None, stretches: Iterable[WitnessTask]
-) -> Iterator[tuple[WitnessTask, Sums]]:
-    from sgwmon.batch.cluster import cluster_client
-
-    with cluster_client(workers, scheduler) as client:
-        running: deque = deque()
-        for stretch in stretches:
-            running.append((stretch, client.submit(_on_worker, stretch, pure=False)))
-            # Enough to keep every worker busy, and few enough that finished ones do not pile up.
-            if len(running) > 2 * sum(client.nthreads().values()):
-                done, future = running.popleft()
-                yield done, future.result()
-        yield from ((done, future.result()) for done, future in running)
 
 
 @dataclass(frozen=True)
@@ -67,7 +45,7 @@ class WitnessJob:
     roster: Roster
     files: Sequence[WitnessPath]
 
-    def run(self, sums: WitnessSums, snapshot: Snapshot, mapper: Mapper = in_process) -> Snapshot:
+    def run(self, sums: WitnessSums, snapshot: Snapshot, workers: Workers) -> Snapshot:
         """Takes up an earlier attempt on the same files. A new scale or coupling needs no new pass."""
         file, progress, fingerprint = sums.file, sums.series("progress"), self._fingerprint()
         with file.transaction():
@@ -76,9 +54,10 @@ class WitnessJob:
                 file.delete(progress)
                 file.put(sums.series("fingerprint"), 0, fingerprint)
             sums.set_roster(self.roster)
-        if starts := sorted(self._starts() - set(file.times(progress))):
+        if self.files and (starts := sorted(self._starts() - set(file.times(progress)))):
+            work = _on_worker if workers.remote else WitnessTask.sums
             with progress_bar(self.job, starts[0]) as reached:
-                for stretch, found in mapper(self._stretch(start, snapshot) for start in starts):
+                for stretch, found in workers.map(work, (self._stretch(start, snapshot) for start in starts)):
                     with file.transaction():
                         _save(sums, stretch, found)
                         file.put(progress, stretch.start, b"")
@@ -99,9 +78,9 @@ class WitnessJob:
         files = [
             (each.path.name, stat.st_size, int(stat.st_mtime)) for each in self.files for stat in [each.path.stat()]
         ]
-        return hashlib.sha256(
-            repr((sorted(self.roster.channels), sorted(self.roster.magnetometers), files)).encode()
-        ).digest()
+        converted = [each for each in stated_units(self.files, self.roster.unscaled) if each[1] != 1]
+        read = sorted(self.roster.channels), sorted(self.roster.magnetometers), files, *converted
+        return hashlib.sha256(repr(read).encode()).digest()
 
     def _starts(self) -> set[int]:
         spans = [
@@ -149,20 +128,27 @@ def _save(sums: WitnessSums, stretch: WitnessTask, found: Sums) -> None:
 
 
 @contextmanager
-def witness_pass(paths: Sequence[Path], settings: Settings, job: Job) -> Iterator[Callable[[Snapshot], Snapshot]]:
+def witness_pass(
+    paths: Sequence[Path], settings: Settings, job: Job, workers: Workers
+) -> Iterator[Callable[[Snapshot], Snapshot]]:
     """Checks the witnesses at once, and gives the function that adds them to the finished job's snapshot."""
     roster = analysed_roster(settings, job.analysis.detectors)
     if not roster.channels:
         yield lambda snapshot: snapshot
         return
     witnesses = WitnessJob(job, roster, find_witnesses(paths, roster.channels, job.catalog.simulated))
-    on_cluster = settings.workers is not None or settings.scheduler is not None
-    mapper = partial(_on_cluster, settings.workers, settings.scheduler) if on_cluster else in_process
+    for channel, stated in stated_units(witnesses.files, roster.magnetometers):
+        if channel not in roster.unscaled and not math.isclose(
+            given := roster.magnetometers[channel], stated, rel_tol=0.01
+        ):
+            logger.warning(
+                "%s: its files state %g picotesla per count; the %g that was given is used", channel, stated, given
+            )
 
     def add(snapshot: Snapshot) -> Snapshot:
         sums = WitnessSums(file, snapshot.run)
         try:
-            return witnesses.run(sums, snapshot, mapper)
+            return witnesses.run(sums, snapshot, workers)
         except SgwmonError as error:
             logger.error("the witnesses cover only part of the run: %s", error)
             return snapshot.with_witnesses(Witnesses(sums, roster))

@@ -71,7 +71,7 @@ class WitnessTask:
         for channel in self.roster.channels:
             site = site_of(channel)
             span = ((gps - self.analysis.shift(site)) * TICKS for gps in (self.first_read, self.end))
-            minutes = self._minutes(site, stored.blocks(channel, *span))
+            minutes = self._minutes(site, stored.blocks(channel, *span, in_picotesla=channel in self.roster.unscaled))
             if channel in self.roster.magnetometers:
                 magnetometers[channel] = dict(minutes)
                 minutes = iter(magnetometers[channel].items())

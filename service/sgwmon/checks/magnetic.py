@@ -49,7 +49,7 @@ def _judged(
     failing = (sizes > MATTERS_AT) & (significances > MEASURED_AT)
     worst = int(np.argmax(sizes * failing if failing.any() else sizes))
     summary = (
-        f"The shared magnetic field moves Ω by {shift.omega[_RANK, worst]:+.2g}, which is {sizes[worst]:.2f} ± "
+        f"The shared magnetic field moves Ω by {abs(shift.omega[_RANK, worst]):.2g}, which is {sizes[worst]:.2f} ± "
         f"{errors[worst]:.2f} of its σ (α = {alpha_label(ALPHAS[worst])}; {basis})."
     )
     passed: bool | None = True
@@ -62,7 +62,7 @@ def _judged(
 
 def judge(pairs: Sequence[Shift], estimates: Sequence[Estimate], coverage: float) -> Check:
     """By the budget. `pairs` has each pair of magnetometers' shift, indexed [statistic, α]."""
-    basis = f"by the given couplings, and the magnetometers cover {coverage:.0%} of the live time"
+    basis = f"the magnetometers cover {coverage:.0%} of the live time"
     advice = "Nothing is subtracted: quote this beside Ω, and measure the coupling again."
     return _judged(in_quadrature(pairs), pairs, estimates, coverage >= _LEAST_COVERAGE, basis, advice)
 
@@ -70,4 +70,5 @@ def judge(pairs: Sequence[Shift], estimates: Sequence[Estimate], coverage: float
 def judge_measured(shift: Shift | None, estimates: Sequence[Estimate], coverage: Sequence[float]) -> Check | None:
     """By the measured part, if there is one. `coverage` is its share of the weight, by α."""
     advice = "Quote Ω less that part: export it with --less-magnetic, or with less_magnetic=true on a route."
-    return shift and _judged(shift, [shift], estimates, coverage[0] >= _LEAST_COVERAGE, "as measured", advice)
+    covered = coverage[0] >= _LEAST_COVERAGE
+    return _judged(shift, [shift], estimates, covered, "as measured, with no coupling given", advice) if shift else None

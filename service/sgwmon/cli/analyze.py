@@ -27,6 +27,7 @@ from sgwmon.ledger.cuts import ListedNotch, as_pygwb_text
 from sgwmon.publishing.provenance import Provenance, Share
 from sgwmon.publishing.veto_list import given_vetoes, veto_list
 from sgwmon.results.snapshot import Snapshot
+from sgwmon.results.witnesses.subtracted import less_magnetic
 from sgwmon.settings import derived
 from sgwmon.settings.table import SPECS, Settings
 from sgwmon.store.folder import open_store
@@ -72,15 +73,16 @@ def check_baseline(arguments: Namespace, detectors: Sequence[str]) -> None:
 def write_outputs(arguments: Namespace, settings: Settings, snapshot: Snapshot) -> Provenance:
     """Writes those that were asked for, and returns the whole run's record."""
     everything, given = snapshot.spans(), _given(arguments, settings)
+    published = less_magnetic if arguments.less_magnetic else list
     if arguments.export:
         from sgwmon.publishing.export import export
 
         chosen = [each for each in everything if arguments.baseline in (None, each.name)]
-        _write(arguments.export, "export", export(chosen, arguments.statistic, given).as_npz())
+        _write(arguments.export, "export", export(published(chosen), arguments.statistic, given).as_npz())
     if arguments.report:
         from sgwmon.publishing.report import ReportChoices, render_report
 
-        page = render_report(everything, ReportChoices(arguments.statistic, arguments.calibration, given))
+        page = render_report(published(everything), ReportChoices(arguments.statistic, arguments.calibration, given))
         _write(arguments.report, "report", page.encode())
     return Provenance.of(snapshot, {each.name: Share.of(each) for each in everything}, given)
 
@@ -103,7 +105,7 @@ def _witness_pass(
         return nullcontext(lambda snapshot: snapshot)
     from sgwmon.batch.witness_pass import witness_pass
 
-    return witness_pass(arguments.files, settings, job)
+    return witness_pass(arguments.files, settings, job, workers)
 
 
 def _check_writable(path: Path | None, what: str) -> None:
@@ -127,6 +129,8 @@ def run(arguments: Namespace, settings: Settings) -> None:
     _check_writable(arguments.write_vetoes, "veto list")
     vetoes = list(given_vetoes(settings.veto)) if arguments.write_vetoes else []
     _check_writable(arguments.export, "export")
+    if arguments.less_magnetic and len({channel[:2] for channel, _ in settings.magnetometer}) < 2:
+        raise UsageError("--less-magnetic needs a --magnetometer at both sites")
     catalog = chosen_catalog(arguments, settings)
     if len(catalog.parts) < 2 and settings.detectors is None:
         raise SgwmonError(

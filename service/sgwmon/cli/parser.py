@@ -124,6 +124,9 @@ def build_parser() -> argparse.ArgumentParser:
     analyze.add_argument("--json", action="store_true", help="print the status document instead of a table")
     analyze.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report with plots")
     analyze.add_argument(
+        "--less-magnetic", action="store_true", help="subtract the measured magnetic part in the export and the report"
+    )
+    analyze.add_argument(
         "--write-notches", type=Path, metavar="FILE", help="save the listed and the proposed notches for --notch-list"
     )
     analyze.add_argument(

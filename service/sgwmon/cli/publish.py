@@ -19,7 +19,7 @@ from sgwmon.io.roster import roster
 from sgwmon.io.strain.catalog import Catalog
 from sgwmon.io.strain.witnesses import find_witnesses, scan_files
 from sgwmon.settings.table import Settings, flag
-from sgwmon.simulation.surroundings import WitnessedSimulator
+from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator
 from sgwmon.sources.listener import Listener
 from sgwmon.sources.mqtt.broker import Connector
 from sgwmon.sources.mqtt.publisher import cut, paced, publish
@@ -52,6 +52,9 @@ def _replay(arguments: Namespace, settings: Settings, seconds: int) -> Iterator[
         logger.warning("%s; only witnesses are published", error)
         catalog = Catalog({}, simulated=True)  # their own files say whether they are
     stored = scan_files((each.path for each in find_witnesses(arguments.files, channels, catalog.simulated)), channels)
+    for channel, stated in stored.units.items():
+        if stated != 1:
+            logger.warning("a block carries no unit: give the monitor --magnetometer %s:%g", channel, stated)
     span = round((settings.start or 0) * TICKS), round((settings.end or LATEST_GPS) * TICKS)
     streams = [*(stored.blocks(name, *span) for name in channels), *map(catalog.blocks, catalog.parts)]
     return heapq.merge(*(cut(each, seconds) for each in streams), key=lambda block: block.start)
@@ -74,7 +77,8 @@ def _source(arguments: Namespace, settings: Settings) -> _Source:
     if arguments.simulate:
         now = int(gps_now())
         # A fixed seed would repeat the same noise after each restart, and the sums would count it as new.
-        simulator = WitnessedSimulator(scenario(arguments, settings.watched, gps=now, seed=now), witnesses)
+        simulated = scenario(arguments, settings.watched, gps=now, seed=now)
+        simulator = WitnessedSimulator(simulated, witnesses, Surroundings(**arguments.field or {}))
         return _Source(
             paced(simulator.all_blocks(arguments.duration, seconds), settings.speed), arguments.duration is None
         )

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from sgwmon.core.names import ALPHAS
+from sgwmon.core.names import ALPHAS, DETECTORS
 from sgwmon.errors import UsageError
 from sgwmon.settings import values
 from sgwmon.simulation.scenario import (
@@ -69,6 +69,24 @@ def _growing(text: str, leading: int, checks: Checks, size: str) -> dict[str, An
     since = given.get("start", 0)
     final, growth = given.pop("grow-to", None), (since, since + given.pop("over", 3600))
     return given | {f"final_{size}": final, "growth": growth}
+
+
+def _field(text: str) -> dict[str, Any]:
+    """The fields of `Surroundings`."""
+    sizes = {"local": "local_field", "hidden": "hidden_field", "idle": "idle_field", "sensor": "sensor_noise"}
+    named = sizes | {"lightning": "lightning_per_hour", "drift": "coupling_drift"}
+    checks: Checks = {"kind": str, "components": values.number(1, 4), "drift": values.number(0.01, 100)}
+    checks |= dict.fromkeys([*sizes, "lightning"], values.number(0, 1e5)) | dict.fromkeys(
+        DETECTORS, values.number(-360, 360)
+    )
+    given = _fields(text, 1, checks)
+    if given["kind"].lower() not in ("o3", "resonances"):
+        raise ValueError("expected o3 or resonances")
+    return {named[key]: value for key, value in given.items() if key in named} | {
+        "o3": given["kind"].lower() == "o3",
+        "components": int(given.get("components", 1)),
+        "coupling_phases": {site: given[site] for site in DETECTORS if site in given},
+    }
 
 
 def _line(text: str) -> InjectedLine:
@@ -154,6 +172,12 @@ _FLAGS = {
         "CORRELATION:LOW:HIGH, then any of :start=S :end=S :grow-to=CORRELATION :over=S; "
         "if negative, join it to the flag by =",
     ),
+    "field": _option(
+        _field,
+        "SPEC",
+        "the magnetic field: o3 or resonances, then any of :lightning=PER_HOUR :local=PT :hidden=PT :idle=PT "
+        ":sensor=PT :components=N :drift=FACTOR :H1=DEGREES",
+    ),
     "line": _option(
         _line, "SPEC", "HZ:SHARE, then any of :at=H1 :wander=HZ :start=S :end=S :grow-to=SHARE :over=S", True
     ),
@@ -188,6 +212,7 @@ def given_scenario_flags(arguments: argparse.Namespace) -> dict[str, Any]:
 def scenario(arguments: argparse.Namespace, detectors: tuple[str, ...], **defaults: Any) -> Scenario:
     given: dict[str, Any] = {"rate": 4096} | defaults | given_scenario_flags(arguments)
     given.pop("duration", None)
+    given.pop("field", None)
     if given["rate"].bit_count() != 1:
         raise UsageError(f"--rate: {given['rate']} Hz is not a power of two")
     forests = [Forest(given.pop("forest"))] if "forest" in given else []

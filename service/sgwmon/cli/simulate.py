@@ -7,12 +7,13 @@ from sgwmon.cli.scenario_flags import scenario
 from sgwmon.errors import SgwmonError
 from sgwmon.io.roster import roster
 from sgwmon.settings.table import Settings
-from sgwmon.simulation.surroundings import WitnessedSimulator
+from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator
 from sgwmon.simulation.writing import write_files, write_witness_files
 
 
 def run(arguments: Namespace, settings: Settings) -> None:
-    simulator = WitnessedSimulator(scenario(arguments, settings.watched), roster(settings, settings.watched))
+    witnesses, surroundings = roster(settings, settings.watched), Surroundings(**arguments.field or {})
+    simulator = WitnessedSimulator(scenario(arguments, settings.watched), witnesses, surroundings)
     file_seconds = arguments.file_seconds or (64 if arguments.format == "gwf" else 4096)
     layout = simulator, arguments.out, arguments.duration or 600, file_seconds, arguments.format
     try:

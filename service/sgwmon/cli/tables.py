@@ -1,10 +1,11 @@
 """A status as a short table for the terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from textwrap import wrap
+from typing import Any
 
 from sgwmon.checks.check import Check
-from sgwmon.core.names import VIEWS, alpha_label
+from sgwmon.core.names import ALPHAS, VIEWS, alpha_label
 from sgwmon.core.timescale import utc_text
 from sgwmon.correlation.estimates import Estimate
 from sgwmon.results.status import BaselineStatus, Status
@@ -13,14 +14,20 @@ from sgwmon.results.verdict import listed
 
 def budget_lines(baseline: BaselineStatus) -> Iterator[str]:
     """Nothing, for a baseline without magnetometers."""
-    if baseline.magnetic:
-        yield f"  The magnetic field adds to Ω (rank), from {baseline.magnetic_coverage:.0%} of the live time"
-        for each in baseline.magnetic:
-            if each.statistic == "rank":
-                yield f"  {'α = ' + alpha_label(each.alpha):<16}{each.omega:>11.2e} ± {each.sigma:.2e}"
-        yield ""
-    else:
-        yield from (f"  magnetic: {check.summary}\n" for check in baseline.checks if check.name == "magnetic")
+    if baseline.magnetic_coverage is None:
+        return
+    columns: dict[str, Sequence[Any]] = {
+        "measured": baseline.magnetic_measured,
+        "Ω less that": baseline.estimates_less_magnetic,
+    }
+    columns |= {"by the given couplings": baseline.magnetic} if baseline.magnetic else {}
+    yield f"  {'Magnetic part (rank)':<20}" + "".join(f"{title:>24}" for title in columns)
+    for alpha in ALPHAS:
+        found = ([each for each in own if (each.statistic, each.alpha) == ("rank", alpha)] for own in columns.values())
+        cells = (f"{own[0].omega:.2e} ± {own[0].sigma:.2e}" if own else "not known" for own in found)
+        yield f"  {'α = ' + alpha_label(alpha):<20}" + "".join(f"{cell:>24}" for cell in cells)
+    yield from wrap(baseline.magnetic_note or "", _WIDTH, initial_indent="  ", subsequent_indent="  ")
+    yield ""
 
 
 def witness_lines(status: Status) -> Iterator[str]:

@@ -32,6 +32,7 @@ class Share:
     notes: list[str]
     """What is left out, and what could not be checked."""
     segments: list[tuple[int, int]]
+    less_magnetic: bool = False
 
     @classmethod
     def of(cls, span: Span, spectrum: bool = False) -> "Share":
@@ -42,7 +43,9 @@ class Share:
         notes = [missing, *span.notes] if missing else span.notes
         segments = span.live_segments(spectrum)
         start, end = (float(segments[0][0]), float(segments[-1][1])) if segments else (None, None)
-        return cls(start, end, float(seconds), span.suspect, span.checks, span.doubts, notes, segments)
+        return cls(
+            start, end, float(seconds), span.suspect, span.checks, span.doubts, notes, segments, span.plain is not span
+        )
 
 
 def _settings_over(log: Log, start: float, end: float) -> tuple[list[str], dict[str, Any]]:
@@ -77,6 +80,8 @@ class Provenance(Labelled):
     """For each baseline."""
     segments: dict[str, list[tuple[int, int]]]
     """For each baseline, the GPS start and end of each stretch of its live time."""
+    less_magnetic: bool = False
+    """Whether the measured magnetic part is subtracted."""
 
     @classmethod
     def of(cls, snapshot: Snapshot, shares: Mapping[str, Share], given: Mapping[str, Any]) -> "Provenance":
@@ -114,4 +119,5 @@ class Provenance(Labelled):
             notes=named({name: each.notes for name, each in shares.items()}) + changes,
             checks={name: each.checks for name, each in shares.items()},
             segments={name: each.segments for name, each in shares.items()},
+            less_magnetic=any(each.less_magnetic for each in shares.values()),
         )

@@ -166,8 +166,8 @@ class WitnessedSimulator(Simulator):
         gain = around.coupling_drift ** (-np.cos(np.pi * index * HOP / 86400) / 2)
         gain *= np.exp(1j * np.radians(around.coupling_phases.get(site, 0)))
         fields = sum(self._field(site, index, component) for component in range(around.components))
-        fields += self._local(_HIDDEN_FIELD, around.hidden_field, site, index)
-        return fft.irfft(coupling * gain * fields, size) * crossfade(size) * (size / len(self._fade))
+        hidden = self._local(_HIDDEN_FIELD, around.hidden_field, site, index)
+        return fft.irfft(coupling * gain * (fields + hidden), size) * crossfade(size) * (size / len(self._fade))
 
     def _make_noise(self, channel: str, index: int) -> np.ndarray:
         """All that is random in a witness in the two hops from `index`, tapered at both ends."""

@@ -133,7 +133,12 @@ class FrameFolders:
 class WitnessFolders(FrameFolders):
     """Its `names` are witnesses. A restart reads the whole folder again, and what has been counted is a duplicate."""
 
-    _seen: frozenset[str] = frozenset()
+    def __init__(
+        self, folders: Sequence[Path], names: Sequence[str], listener: Listener, unscaled: Sequence[str] = ()
+    ) -> None:
+        """The magnetometers that are `unscaled` come in picotesla, if their frames state a unit."""
+        super().__init__(folders, names, Channels(), listener)
+        self._unscaled, self._seen = unscaled, set[str]()
 
     def read(self, path: Path) -> list[Block]:
         contents = scan_frames(path, self._names)
@@ -146,4 +151,5 @@ class WitnessFolders(FrameFolders):
             if self._lacking[channel] == _FILES_BEFORE_COMPLAINT:
                 message = f"no frame has it{near_matches(channel, self._seen)}"
                 self._listener.refused(BlockError("unknown_channel", message), channel)
-        return [block for channel in contents.found for block in contents.blocks(channel, lenient=False)]
+        blocks = (contents.blocks(name, lenient=False, in_picotesla=name in self._unscaled) for name in contents.found)
+        return [block for own in blocks for block in own]

@@ -19,6 +19,7 @@ def open_streams(
     listener: Listener,
     resume_tick: Callable[[str], int] = lambda name: 0,
     witnesses: Sequence[str] = (),
+    unscaled: Sequence[str] = (),
 ) -> list[Iterable[Block]]:
     """Of the strain, or else of these witnesses, for which the strain must never wait."""
     channels, sites = derived.channels(settings), settings.watched
@@ -29,5 +30,5 @@ def open_streams(
     if settings.arrakis:
         return list(Arrakis(settings.arrakis, witnesses or sites, channels, listener, resume_tick).streams())
     if witnesses:
-        return [WitnessFolders(settings.frames, witnesses, channels, listener)]
+        return [WitnessFolders(settings.frames, witnesses, listener, unscaled)]
     return [FrameFolders(settings.frames, sites, channels, listener, resume_tick, bool(settings.witness_channels))]

@@ -135,21 +135,19 @@ def _alerts(status: Status) -> Iterator[Metric]:
 
 def _witnesses(status: Status) -> Iterator[Metric]:
     labels = ("baseline", "statistic", "alpha")
-    budget = [
-        ((own.name, each.statistic, alpha_label(each.alpha)), each) for own in status.baselines for each in own.magnetic
-    ]
-    yield _family(
-        "omega_magnetic",
-        "What the magnetic field that the sites share adds to the estimate.",
-        labels,
-        ((values, each.omega) for values, each in budget),
-    )
-    yield _family(
-        "omega_magnetic_sigma",
-        "One standard deviation of the magnetic budget.",
-        labels,
-        ((values, each.sigma) for values, each in budget),
-    )
+    for name, text, field in (
+        ("omega_magnetic", "What the shared magnetic field adds to Ω, by the given couplings", "magnetic"),
+        ("omega_magnetic_measured", "What the shared magnetic field adds to Ω, as measured", "magnetic_measured"),
+    ):
+        parts = {
+            (own.name, each.statistic, alpha_label(each.alpha)): each
+            for own in status.baselines
+            for each in getattr(own, field)
+        }
+        yield _family(name, f"{text}.", labels, ((key, each.omega) for key, each in parts.items()))
+        yield _family(
+            f"{name}_sigma", f"{text}: its error.", labels, ((key, each.sigma) for key, each in parts.items())
+        )
     yield _family(
         "magnetic_coverage_ratio",
         "The share of the live time that the magnetometers cover.",

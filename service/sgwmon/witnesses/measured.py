@@ -29,7 +29,7 @@ _LEAST_COVERED = 0.25  # of its weight, in time and frequency together
 _KNOWN_AT, _SPLIT_AT = 5.0, 12.0  # M over its error; a pool adds one over the square of this to the variance of Ω
 _FEWEST_AVERAGES = 200  # in a pool, which takes about one over this many of a true background
 _LINE = 10.0  # times the median power of its pool
-_STEEPEST = 5  # the power of frequency by which the product of two couplings is taken to fall, at most
+_FLATTEST, _STEEPEST = 2, 5  # powers of frequency by which the product of two couplings is taken to fall
 _DRIFT = 0.35  # of the part, from one day to another: the scatter that couplings give which change by half
 
 _CENTRES, _WIDTHS = (EDGES[1:] + EDGES[:-1]) / 2, np.diff(EDGES)
@@ -87,32 +87,17 @@ class MeasuredSums(Additive):
     def shift(self, of_excess: bool = False) -> Shift:
         """Indexed [statistic, α]. The error is that of the part, or else what taking it off adds to Ω's in squares."""
         response = np.where(self.known, _total(self.response), np.inf)
-        omega, variance = self.signal @ _TILT.T / response, self._variance(of_excess) @ _TILT.T**2 / response**2
-        variance = np.maximum(variance, 0) + (self.unseen @ _TILT.T / response) ** 2 + (self._drift * omega) ** 2
+        # Days that are not measured are taken to be like the others, to within the drift.
+        share = np.minimum(_total(self.response)[RANK] / np.where(self.shares[0] > 0, self.shares[0], np.inf), 1)
+        omega, unseen = (each @ _TILT.T / response for each in (self.signal, self.unseen))
+        noise = (self.variance @ _TILT.T**2 - 2 * of_excess * share * (self.covariance @ _TILT.T**2)) / response**2
+        variance = np.maximum(noise, 0) + unseen**2 + (_DRIFT * (1 - share) * omega) ** 2
         return Shift(omega, np.where(self.known, np.sqrt(variance), np.inf))
 
-    def by_cell(self, of_excess: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """S and V, indexed [statistic, cell], which add up to `shift` for α = 0."""
-        variance, response = self._variance(of_excess), self.response[:, 0]
-        variance = np.maximum(variance, 0)
-        spread = (self.shift(of_excess).sigma[:, :1] * response.sum(axis=-1, keepdims=True)) ** 2
-        lacking = spread - variance.sum(axis=-1, keepdims=True)
-        # What is no cell's own noise is laid on the cells that are not seen, and on those that hold the part.
-        where = np.abs(self.unseen) + self._drift[0] * np.abs(self.signal) + 1e-300
-        own = variance * np.minimum(1, spread / np.maximum(variance.sum(axis=-1, keepdims=True), 1e-300))
-        return self.signal, own + np.maximum(lacking, 0) * (where / where.sum(axis=-1, keepdims=True))
-
-    def _variance(self, of_excess: bool) -> np.ndarray:
-        return self.variance - 2 * of_excess * self.covariance * self._measured_share[0]
-
-    @property
-    def _measured_share(self) -> np.ndarray:
-        return np.minimum(_total(self.response)[RANK] / np.where(self.shares[0] > 0, self.shares[0], np.inf), 1)
-
-    @property
-    def _drift(self) -> np.ndarray:
-        """Days that are not measured are taken to be like the others, to within this share of the part. By α."""
-        return _DRIFT * (1 - self._measured_share)
+    def added_variance(self) -> np.ndarray:
+        """What taking the part off adds to V for α = 0, spread as R is. Indexed [statistic, cell]."""
+        response = self.response[:, 0]
+        return self.shift(of_excess=True).sigma[:, :1] ** 2 * response.sum(axis=-1, keepdims=True) * response
 
 
 def _total(response: np.ndarray) -> np.ndarray:
@@ -256,7 +241,7 @@ def _unseen(widest: _Pools, known: np.ndarray) -> np.ndarray:
     """By pool, a likely size of the part where it is not known. Above a magnetometer's reach, it falls steeply."""
     beside = nearest(known)
     ratio = POOL_FREQUENCY[beside] / POOL_FREQUENCY
-    borrowed = widest.part(beside).real * np.maximum(ratio, 1) ** _STEEPEST
+    borrowed = widest.part(beside).real * ratio ** np.where(ratio > 1, _STEEPEST, _FLATTEST)
     beyond = np.abs(widest.part(np.arange(len(known))))[beside] * ratio**_STEEPEST
     return np.where(known, 0, np.where(widest.averages > 0, borrowed, beyond))
 
@@ -287,7 +272,7 @@ def measure(
     shares = np.array([whole, seen, seen * min(1, seconds / live_seconds)])
     if not known.any() or seen[0] < LEAST_KNOWN * whole[0]:
         empty = MeasuredSums.unmeasured(response)
-        return replace(empty, shares=shares * [[1], [0], [1]], sensing=sensing.any(), couplings=couplings)
+        return replace(empty, shares=shares * [[1], [0], [1]], sensing=bool(sensing.any()), couplings=couplings)
 
     part, variance, covariance = _by_cell(*_narrowed(widest, spectra, averages), spectra)
     source = nearest((averages > 0) & known[_POOL_OF])[_CELL_OF]
@@ -301,6 +286,6 @@ def measure(
         weights * _unseen(widest, known)[_POOL_OF[_CELL_OF]],
         response,
         shares,
-        sensing.any(),
+        bool(sensing.any()),
         couplings,
     )

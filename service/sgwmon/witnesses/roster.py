@@ -56,6 +56,11 @@ class Roster:
     couplings: Mapping[str, Coupling] = field(default_factory=dict)
     """By site."""
 
+    @property
+    def unscaled(self) -> list[str]:
+        """The magnetometers that were given no scale, for which a file's own unit holds."""
+        return [channel for channel, scale in self.magnetometers.items() if scale == 1]
+
     def at(self, *sites: str) -> list[str]:
         return [channel for channel in self.channels if site_of(channel) in sites]
 

@@ -1,5 +1,6 @@
 """The series in some files. A reader is a module with `scan(path, chooser)`, and a file's first bytes select it."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -35,7 +36,7 @@ def _reader(path: Path) -> Reader:
 
 
 def _scan_file(path: Path, chooser: Chooser) -> list[StoredSeries]:
-    if "_WITNESSES-" in path.name:  # as `simulate` names them
+    if "_WITNESSES-" in path.name and not re.search("(?i)strain|hoft", path.name):  # as `simulate` names them
         if not chooser.witnesses:
             chooser.notes.add("passed over, as no --witness is given", path)
         return []

@@ -23,7 +23,9 @@ async def _feed(witnesses: LiveWitnesses, settings: Settings, session: Session) 
     if settings.mqtt:
         await subscribe_witnesses(Connector.of(settings), session, channels, witnesses.take, vitals)
     else:
-        async for block in merged(open_streams(settings, vitals, witnesses.resume_tick, channels)):
+        async for block in merged(
+            open_streams(settings, vitals, witnesses.resume_tick, channels, witnesses.roster.unscaled)
+        ):
             witnesses.take(block)
 
 

@@ -157,7 +157,7 @@ def _shown(spectrum: Shift | None, row: int) -> dict[str, Any]:
 def _measured(reading: MagneticReading, span: Span, row: int) -> MeasuredPart:
     sums, spectrum = reading.measured, None
     if sums and sums.known[0]:
-        parts = (*sums.by_cell(), sums.response[:, 0])
+        parts = (sums.signal, sums.variance, sums.response[:, 0])
         spectrum = ratio(*(bands.narrow_sums(each * (sums.variance > 0)) for each in parts))
     found = reading.measured_estimates, reading.estimates_less(span), reading.measured_coverage
     return MeasuredPart(*found, **_shown(spectrum, row), note=reading.note)
@@ -167,7 +167,7 @@ def _couplings(reading: MagneticReading) -> Iterator[SiteCoupling]:
     """A week's days are averaged in squares, so that a coupling's phase may turn."""
     days = reading.measured.couplings if reading.measured and not reading.field_doubts else ()
     for week, own in groupby(days, key=lambda day: round_down(day.gps, _WEEK)):
-        squares, noises = np.moveaxis([(day.squared, day.noise) for day in own], (1, 2), (0, 1))
+        squares, noises = np.moveaxis(np.array([(day.squared, day.noise) for day in own]), (1, 2), (0, 1))
         for site, squared, noise in zip(names.pair(reading.baseline), squares, noises, strict=True):
             known = np.isfinite(noise).any(axis=0)
             least = noise[:, known].min(axis=0)

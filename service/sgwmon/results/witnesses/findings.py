@@ -108,7 +108,7 @@ class Witnesses:
             )
 
         ends = None if span.is_whole_run else (span.start, span.end)
-        basis = ends, past.end, past.cuts.key, past.epochs, past.saved, tallies
+        basis = ends, past.end, past.cuts.key, past.epochs, past.fills, tallies
         unreadable = MagneticReading(span.name, self.roster)
         return self._keep(("magnetic", span.name, span.is_trial, span.is_whole_run), basis, read, unreadable)
 
@@ -205,8 +205,10 @@ class Witnesses:
             if measured and (measured.passed is not None or not budget or budget.passed is not False):
                 return replace(measured, summary=" ".join(filter(None, [measured.summary, reading.note])))
             if budget is None:
-                return magnetic.unjudged(f"{reading.note} {reading.no_budget}")
-            return replace(budget, summary=" ".join(filter(None, [budget.summary, reading.note])))
+                return magnetic.unjudged(
+                    " ".join([str(reading.note), *[str(reading.no_budget)] * bool(reading.uncoupled)])
+                )
+            return budget
 
         unreadable = magnetic.unjudged("The stored sums cannot be read.")
         return self._keep(("check", run.name, run.is_trial), reading, judged, unreadable)

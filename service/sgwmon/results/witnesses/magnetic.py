@@ -10,7 +10,7 @@ import numpy as np
 from sgwmon.conditioning.grid import round_down
 from sgwmon.core import names
 from sgwmon.core.witnesses import site_of
-from sgwmon.correlation.additive import Additive, total
+from sgwmon.correlation.additive import Additive, Sum, total
 from sgwmon.correlation.estimates import RESPONSE, SIGNAL, VARIANCE, Estimate, estimates
 from sgwmon.correlation.fine import RANK, Notched
 from sgwmon.ledger.chunks import DAY, HOUR
@@ -35,7 +35,7 @@ _UNSETTLED_HOURS = 2  # the witnesses' thread may trail the strain
 _DAYS_BY_THE_HOUR = 2  # older ones are weighted as whole days, or a year would take a minute to read
 _DISAGREE_BY, _DISAGREE_AT = 1.5, 4.0  # a factor, and as many errors
 
-Key, Sum = TypeVar("Key"), TypeVar("Sum", bound=Additive)
+Key = TypeVar("Key")
 
 
 def _merged(one: Mapping[Key, Sum], two: Mapping[Key, Sum]) -> dict[Key, Sum]:
@@ -192,12 +192,15 @@ class MagneticReading:
                 yield "It needs minutes that all the magnetometers have, in a GPS hour that no exclusion touches."
         else:
             if self.measured_coverage[0] < 0.95:
-                yield f"The magnetic part is measured over {covered}. Other times are taken to be alike."
+                yield f"The magnetic part is measured over {covered}."
+                yield "Other times are taken to be alike, and other frequencies count in its error."
             if unknown := [
                 names.alpha_label(a) for a, s in zip(names.ALPHAS, shift.sigma[RANK], strict=True) if s == math.inf
             ]:
                 yield f"It is not known for α = {' and '.join(unknown)}."
             yield from self._disagreement(shift)
+        if self.pairs and not self.uncoupled and self.no_budget:
+            yield self.no_budget
         if self.unsafe:
             yield f"Refused, as sensing the strain: {', '.join(self.unsafe)}."
         if self.measured and self.measured.sensing:

@@ -17,7 +17,7 @@ _NOTES: dict[WitnessState, str | None] = {
     "waiting": "It has not yet had a whole minute beside its site's strain.",
     "missing": "It has no data.",
     "late": "It trails its site's strain by over two minutes.",
-    "unsafe": "It is coherent with the strain over most of the band, so it senses the strain, and is never a cause nor subtracted.",
+    "unsafe": "It is coherent with the strain over most of the band, so it senses the strain, and is never a cause.",
     "gaps": "Its last minute had holes, flagged blocks or a change of sample rate.",
     "not_finite": "Its last minute held NaN or infinite values.",
     "flat": "In its last minute it stood still.",

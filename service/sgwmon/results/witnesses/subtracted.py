@@ -18,7 +18,7 @@ class NotMeasuredError(SgwmonError):
 
 class LessMagnetic(Span):
     @remembered
-    def plain(self) -> Span:  # type: ignore[override]
+    def plain(self) -> Span:
         return Span(self.snapshot, self.name, self.past, self.start, self.end)
 
     @remembered
@@ -38,7 +38,7 @@ class LessMagnetic(Span):
         cells, bare = plain.cells, plain.bare
         beyond = ((0, 0), (0, cells.signal.shape[-1] - measured.signal.shape[-1]))
         stretched = (cells.response[:, 0].sum(axis=-1) / measured.response[:, 0].sum(axis=-1))[:, np.newaxis]
-        signal, variance = (np.pad(each, beyond) for each in measured.by_cell(of_excess=True))
+        signal, variance = (np.pad(each, beyond) for each in (measured.signal, measured.added_variance()))
         # Within a cell, the part lies as the response does.
         omega, growth = (
             np.divide(each, divisor, out=np.zeros_like(each), where=divisor > 0)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from urllib.parse import unquote
 
 import aiomqtt
+import numpy as np
 
 from sgwmon.core import wire
 from sgwmon.core.block import Block
@@ -19,6 +20,15 @@ from sgwmon.sources.witness_listener import WitnessListener
 _BURST_SECONDS = 0.05  # of work, after which as long a rest follows: a flood gets half a core at most
 _FIRST_SURVEY, _SURVEY_SECONDS, _BETWEEN_SURVEYS = 5, 10, 600  # seconds
 _MOST_SURVEYED = 10_000  # topics
+
+
+def _checked(block: Block) -> Block:
+    """Read as floating point, a positive integer is smaller than any normal number, and a negative one is NaN."""
+    words = block.samples.view(f"<i{block.samples.itemsize}")
+    largest = 2 ** np.finfo(block.samples.dtype).nmant
+    if np.all((-largest // 2 < words) & (words < largest)) and words.min() < words.max():
+        raise BlockError("sample_type", "its samples are integers; send the counts as floating-point numbers")
+    return block
 
 
 async def subscribe_witnesses(
@@ -36,7 +46,7 @@ async def subscribe_witnesses(
         nonlocal rested_at
         channel = topics[message.topic.value]
         try:
-            take(wire.decode(message.payload, site_of(channel), channel))
+            take(_checked(wire.decode(message.payload, site_of(channel), channel)))
         except BlockError as error:
             listener.refused(error, channel)
         if (worked := time.thread_time() - rested_at[0]) > _BURST_SECONDS:
