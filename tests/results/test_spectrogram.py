@@ -48,7 +48,7 @@ def test_one_bin_shows_over_months_in_few_rows_and_gaps_have_no_column(http):
 def test_a_zoom_has_hours_in_which_noise_stays_dark_and_a_broadband_hour_stands_out(http):
     found, sigmas, edges = spectrogram(http, end=GPS + 3 * DAY, rows=300)
     assert found["live_seconds"] == [HOUR] * 9
-    assert np.all(sigmas[4, edges[1:] < 40] > 4)
+    assert np.all(sigmas[4, (edges[:-1] > 25.5) & (edges[1:] < 38)] > 7)  # where most of its 20σ lies
     assert np.all(np.delete(sigmas, 4, axis=0) < 4.5)
     quiet = np.delete(sigmas, 4, axis=0) > 0
     assert 0 < quiet.mean() < 2 * stats.norm.sf(2.5)

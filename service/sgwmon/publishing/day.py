@@ -21,7 +21,7 @@ from sgwmon.results.span import Span
 
 @dataclass(frozen=True)
 class Day:
-    date: date
+    utc: date
     start: int
     end: int
     """Its two midnights, in GPS seconds."""
@@ -89,4 +89,4 @@ def render_day(day: Day, snapshots: Sequence[Snapshot], more_runs: Sequence[int]
     runs = [_of_run(snapshot, day, statistic) for snapshot in snapshots]
     contents = {"start": day.start, "end": day.end, "statistic": statistic, "runs": runs, "more_runs": more_runs}
     page = Template((STATIC / "day.html").read_text(encoding="utf-8"))
-    return page.substitute(date=day.date.isoformat(), root=root, contents=embedded(contents))
+    return page.substitute(date=day.utc.isoformat(), root=root, contents=embedded(contents))

@@ -4,7 +4,7 @@ Both are of the sums before any cut, since whoever looks back wants to see what 
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import chain, count, groupby
@@ -158,16 +158,20 @@ def _steps(
     step = _step_length(first, max(first, last), grid)
     size = max(step, HOUR)
 
-    def read(start: int, end: int) -> Iterator[_Step[Measure]]:
-        for _, chunks in groupby(past.chunks(start, end, step >= DAY), lambda chunk: chunk.start // step):
-            if (whole := reduce(add, chunks)).live_seconds >= _SHORTEST:
-                yield _Step(whole.start, whole.end, whole.live_seconds, measure(whole.sums))
+    def read(start: int, end: int) -> list[_Step[Measure]]:
+        grouped = groupby(past.chunks(start, end, step >= DAY), lambda chunk: chunk.start // step)
+        wholes = (reduce(add, chunks) for _, chunks in grouped)
+        return [
+            _Step(each.start, each.end, each.live_seconds, measure(each.sums))
+            for each in wholes
+            if each.live_seconds >= _SHORTEST
+        ]
 
     found: list[_Step[Measure]] = []
     for start in range(round_down(first, size), last + 1, size):
         # Whole hours, and no more of a longer step than the span needs.
         times = max(start, round_down(first, HOUR)), min(start + size, round_down(last, HOUR) + HOUR)
-        work_out, is_over = partial(list, read(*times)), times[1] <= recent_from(past.end - INTERVAL)
+        work_out, is_over = partial(read, *times), times[1] <= recent_from(past.end - INTERVAL)
         found += checker.kept(past, (question, step, times), work_out) if is_over else work_out()
     found = [each for each in found if each.start <= last and first < each.end]
     columns = {name: [getattr(each, name) for each in found] for name in ("start", "end", "live_seconds")}
