@@ -368,9 +368,11 @@ def test_from_an_alert_of_last_week_to_its_night_and_its_repair(tmp_path, serve,
     window.close()
 
     page.click("#day-after")
-    assert dates(page) == [start + DAY, end + DAY]
+    wait_for(lambda: dates(page) == [start + DAY, end + DAY], "the next night", 40)
     page.go_back()
+    assert_shows(page, repaired)
     drag(page, "spectrogram", 0.3, 0.6, 0.5, 0.9)
+    expect(page).to_have_url(re.compile("f_low"))
     near = dates(page)
     assert start < near[0] < near[1] < end
     page.click("text=Notch in this span")
