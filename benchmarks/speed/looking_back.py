@@ -49,7 +49,7 @@ def look_back(service: Service) -> None:
     for day in (0, 200, year.DAYS - 1):
         name = utc_text(year.GPS + day * DAY + HOUR)[:10].replace("-", "")
         measure(service, f"The page of day {day + 1}", f"/day/{name}")
-    for days in (0.25, 3, 9.9, 30, 90, 330):
+    for days in (0.25, 3, 7.9, 22, 90, 330):
         start = year.GPS + 20 * DAY + 7 * HOUR + int(days) * HOUR
         dates = f"start={start}&end={start + round(days * 24) * HOUR}"
         measure(service, f"A zoom to {days:g} days", *(f"/api/v1/{route}?{dates}" for route in ZOOM))

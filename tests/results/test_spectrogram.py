@@ -99,6 +99,9 @@ def test_the_history_of_months_adds_up_to_any_span_that_is_cut_from_it(http):
     for span in ({}, {"start": GPS + DAY + 4000, "end": GPS + 62 * DAY + 5000}, {"start": GPS + 2 * HOUR, "points": 3}):
         found = get(http, "history", **span)
         whole = get(http, "estimate", **{name: span[name] for name in span.keys() - {"points"}})
-        assert sum(found["live_seconds"]) == whole["live_seconds"]
+        spectrum = get(http, "diagnostics/coherence", **{name: span[name] for name in span.keys() - {"points"}})
+        assert (
+            sum(found["live_seconds"]) == whole["live_seconds"] == pytest.approx(spectrum["live_seconds"], abs=2 * HOUR)
+        )
         assert found["running_omega"][-1] == pytest.approx(whole["estimates"][0]["omega"], rel=1e-6, abs=0)
         assert len(found["gps"]) <= span.get("points", 500)

@@ -119,6 +119,7 @@ class Checker:
 
     def __init__(self) -> None:
         self._readings, self._findings = _Memo(_READINGS_KEPT), _Memo(_FINDINGS_KEPT)
+        self._blocks = _Memo(1)
 
     def until(self, gps: int) -> "Checker":
         """For a run in which a fill has changed the time from `gps` on. It keeps the readings that end before."""
@@ -148,6 +149,19 @@ class Checker:
             self._readings.put(key, (end, value))
         return value
 
+    def part(self, past: Past, start: float, end: float, spectrum: bool = True) -> Reading:
+        """As `past.read`. Blocks that are over are kept for the latest cuts, so a long span costs only its ends."""
+        settled = int(min(end, recent_from(past.end - INTERVAL)))
+        first = min(past.extent(start, settled), default=settled) if settled - start > _BLOCK else settled
+        if len(edges := range(round_down(first - 1, _BLOCK) + _BLOCK, settled + 1, _BLOCK)) < 2:
+            return past.read(start, end, spectrum)
+        if (blocks := self._blocks.get(key := (past.cuts.key, past.epochs))) is None:
+            self._blocks.put(key, blocks := {})
+        reading = past.read(start, edges[0], spectrum)
+        for since in edges[:-1]:
+            reading += blocks.get(since) or blocks.setdefault(since, past.read(since, since + _BLOCK))
+        return reading + past.read(edges[-1], end, spectrum)
+
     def reading(self, past: Past, start: int = 0, end: int | None = None) -> Reading:
         """As `past.read`, in three parts: whole days, whole hours and the rest. Only the last is read each time."""
         end = past.end if end is None else end
@@ -156,7 +170,8 @@ class Checker:
         reading = Reading()
         for since, until, whole_days in ((start, days_end, True), (days_end, hours_end, False)):
             if since < until:
-                reading += self.settled(past, whole_days, since, until, partial(past.read, whole_days=whole_days))
+                read = partial(self.part, past) if whole_days else partial(past.read, whole_days=False)
+                reading += self.settled(past, whole_days, since, until, read)
         return reading + past.read(hours_end, end)
 
     def judgement(self, past: Past, open_minute: RunningSums) -> Judgement:
@@ -177,7 +192,7 @@ class Checker:
         """Of a part of the run, on its own: a fault of one week may be too faint in the sum of a year."""
 
         def checks() -> Iterator[Check]:
-            reading = past.read(start, end)
+            reading = self.part(past, start, end)
             sums = _span_sums(past, reading)
             for name in CHECKS:
                 finding = _measure(name, sums)

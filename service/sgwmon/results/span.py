@@ -215,7 +215,7 @@ class Span:
     def closed(self) -> RunningSums:
         """Of the closed minutes."""
         if not self.is_whole_run:
-            return self.past.read(self.start, self.end, spectrum=False).running
+            return self.checker.part(self.past, self.start, self.end, spectrum=False).running
         if self.is_trial or (self.past.cuts.dated and not self.judgement.damage):
             return self.checker.whole(self.past).running
         return self.view.running
@@ -231,7 +231,9 @@ class Span:
     @remembered
     def reading(self) -> Reading:
         """With the sums by frequency."""
-        closed = self.checker.whole(self.past) if self.is_whole_run else self.past.read(self.start, self.end)
+        closed = (
+            self.checker.whole(self.past) if self.is_whole_run else self.checker.part(self.past, self.start, self.end)
+        )
         return closed + self._open_minute(spectrum=True)
 
     @remembered

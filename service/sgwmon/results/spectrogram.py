@@ -34,7 +34,7 @@ from sgwmon.ledger.cuts import Cuts
 from sgwmon.results.span import Span
 from sgwmon.results.status import Labelled
 
-MOST_HOURS = 240
+MOST_HOURS = 8 * 24
 """A longer span is read by the day, which is twenty-four times quicker."""
 
 FAINTEST = 2.5

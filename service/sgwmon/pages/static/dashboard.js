@@ -13,15 +13,17 @@ let latest = 0;
 let renewals = 0;
 let trouble = "";
 
+// Several runs, as in run=1,2, are read together over a span. All else is of the last of them.
 function route(path, query = {}) {
-  const given = Object.entries({ run: currentView().run, ...query }).filter(([, value]) => value !== null && value !== undefined);
+  const { run } = currentView();
+  const given = Object.entries({ run: "start" in query ? run : run?.split(",").at(-1), ...query }).filter(([, value]) => value !== null && value !== undefined);
   return `api/v1/${path}?${new URLSearchParams(given)}`;
 }
 
 async function get(path, query, patience = 60000) {
   const response = await fetch(route(path, query), { cache: "no-store", signal: AbortSignal.timeout(patience) });
   if (response.ok) return response.json();
-  throw new Error(causeOf(await response.json()));
+  throw new Error(await causeOf(response));
 }
 
 const isClosedRun = ({ run }) => run !== null && run !== String(present.run);
@@ -40,7 +42,7 @@ function currentChoice(status) {
   return {
     ...choice, baselines, gps, closed: isClosedRun(view), dates: { start, end },
     pieces: { start: start && roundDown(start, piece), end: end && roundUp(end, piece) },
-    whole: start === null && end === null && (choice.baseline === "combined" ? status.combined : baselines[0]),
+    whole: start === null && end === null && !view.run?.includes(",") && (choice.baseline === "combined" ? status.combined : baselines[0]),
     focus: baselines.find((each) => each.suspect) ?? baselines[0], // the plots of one baseline show the one that needs looking at
   };
 }
@@ -137,9 +139,10 @@ async function loadSpan({ baseline, dates }, answers) {
 
 async function loadLists({ dates, run }, answers) {
   const [{ alerts }, { exclusions }, notches, { actions }, { runs }] = await answers(
-    get("alerts", dates), get("exclusions"), get("notches"), get("actions", { run: run ?? present.run }), get("runs", { run: null }));
+    get("alerts", dates), get("exclusions"), get("notches"), get("actions", run ? {} : { run: present.run }), get("runs", { run: null }));
   Object.assign(known, { alerts, actions, notches: notches.notches, exclusions: exclusions.filter((each) => each.undone_gps === null) });
-  offer("run", runs.toReversed().map(({ run }, at) => (at ? [String(run), String(run)] : ["", `${run}, the present`])));
+  const offered = runs.toReversed().map((each, at) => (at ? [String(each.run), String(each.run)] : ["", `${each.run}, the present`]));
+  offer("run", run?.includes(",") ? [...offered, [run, `${run} together`]] : offered);
   showExclusions(known.exclusions);
   showNotches(notches);
   showLog(actions);

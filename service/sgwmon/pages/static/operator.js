@@ -6,7 +6,10 @@ const MOST_LOGGED = 100;
 const DONE_SHOWN_MS = 15000;
 let doneTimer = null;
 
-const causeOf = ({ detail }) => (Array.isArray(detail) ? detail.map((each) => `${each.loc.findLast(isNaN)}: ${each.msg}`).join("; ") : detail);
+async function causeOf(response) {
+  const { detail = `the monitor answers ${response.status} ${response.statusText}` } = await response.json().catch(() => ({}));
+  return Array.isArray(detail) ? detail.map((each) => `${each.loc.findLast(isNaN)}: ${each.msg}`).join("; ") : detail;
+}
 
 // Says something at a button's place. With `goOn` it waits for the operator, who may have to give a reason or the token.
 function say(box, text, { goOn, needsReason = false, needsToken = false } = {}) {
@@ -28,7 +31,7 @@ function say(box, text, { goOn, needsReason = false, needsToken = false } = {}) 
 // An action has a `request`, which is a method, a path and perhaps a body, and what to say once it is `done`. It may ask a
 // `question` first, or one that the service words from the query `cost`. With `needsReason` it asks for that too.
 async function act(button, { request: [method, path, given], done, question, cost, needsReason }) {
-  const [box, run] = [button.getBoundingClientRect(), currentView().run ?? present.run];
+  const [box, run] = [button.getBoundingClientRect(), currentView().run?.split(",").at(-1) ?? present.run];
 
   async function whileDisabled(work) {
     button.disabled = true; // a second click must not repeat an action that is still on its way
@@ -45,13 +48,13 @@ async function act(button, { request: [method, path, given], done, question, cos
     const response = await fetch(route(path, { run }), { method, headers, body: body && JSON.stringify(body) })
       .catch((error) => Promise.reject(new Error(`No answer, so look whether it was done: ${error.message}`)));
     await refreshAll();
-    if (!response.ok) return say(box, `✕ Refused: ${causeOf(await response.json())}`, response.status === 401 ? again : {});
+    if (!response.ok) return say(box, `✕ Refused: ${await causeOf(response)}`, response.status === 401 ? again : {});
     say(box, `✓ ${done}`);
     doneTimer = setTimeout(() => closeBubbles(byId("about")), DONE_SHOWN_MS);
   }
 
   await whileDisabled(async () => {
-    const { summary = question, warning } = cost ? await get("cost", cost) : {};
+    const { summary = question, warning } = cost ? await get("cost", { ...cost, run }) : {};
     if (!summary) return send();
     const asked = { goOn: (reason) => whileDisabled(() => send(reason)), needsReason, needsToken: !byId("token").value.trim() };
     return say(box, warning ? `▲ ${warning} ${summary}` : summary, asked);
