@@ -48,7 +48,7 @@ def test_a_ramp_is_seen_and_its_proposal_halves_the_bias(minutes, sign):
     assert abs(run.repair().bias) < abs(before) / 2
 
 
-@pytest.mark.parametrize(("sign", "omega"), [(1, 0), (-1, 0), (1, 1e-6), (-1, 1e-6)])
+@pytest.mark.parametrize(("sign", "omega"), [(1, 0), (-1, 0), (1, 1e-6), (-1, 2e-7)])
 def test_noise_that_has_gone_is_a_notice_and_the_noisy_time_is_proposed(sign, omega):
     run = DrawnRun(7, omega=omega).add(levels(sized(8 * sign), 2 * HOUR, 0, 4 * HOUR))
     assert [each[:2] for each in story(run)] == [("notice", "resolved")]

@@ -16,9 +16,9 @@ from sgwmon.alerts.contrast import (
     RANGES,
     Contrast,
     Signature,
-    background_fit,
     cross_spectrum,
     from_zero,
+    is_cancelled,
     omega_moved,
     place_of,
 )
@@ -36,7 +36,6 @@ SEEN = 3.0
 """σ at which noise counts as there, once its band and its time are known."""
 
 _GONE = 4.2  # σ by which the newest minutes must favour the normal level over the noise's own
-_BETTER_FIT, _PLAIN_FIT = 14.0, 22.0  # in χ², for the best of several hundred
 _SECOND_THOUGHTS = 5  # minutes between them
 _TRIALS = 0.4  # for each range and minute; measured, so that under half of the false alarms allowed are raised here
 
@@ -112,14 +111,7 @@ def _is_cleaner_after(scene: Scene, before: Ladder, after: Ladder, change: _Chan
     # A few minutes can lie far from zero by chance, and must not be taken for noise where the rest plainly has it.
     if (size < change.needed - 1 and nearer_after) or (size < change.needed and other > SEEN):
         return None
-    return nearer_after != (scene.may_have_background and _is_cancelled(scene.baseline, nearer, farther))
-
-
-def _is_cancelled(baseline: str, nearer: np.ndarray, farther: np.ndarray) -> bool:
-    """Whether the time that is further from zero is plainly a background, of which noise cancels part in the other."""
-    usual, _ = background_fit(baseline, nearer, farther)
-    cancelled, in_nearer = background_fit(baseline, farther, nearer)
-    return cancelled - usual > _BETTER_FIT and in_nearer > _PLAIN_FIT
+    return nearer_after and not (scene.may_have_background and is_cancelled(scene.baseline, farther, nearer))
 
 
 def _summary(alert: Alert) -> str:
@@ -283,7 +275,7 @@ class BroadbandWatch:
         notice, before, after = doubted.alert, doubted.ladder, self.normal.ladder
         if notice is None or after.length > 2 * before.length:
             self.doubted = None
-        elif _is_cancelled(scene.baseline, after.total, before.total):
+        elif is_cancelled(scene.baseline, before.total, after.total):
             sizes = Contrast(after.total, before.total).significance
             self._set_normal(before)
             self._fire(scene, int(sizes.argmax()), float(sizes.max()), after, now)

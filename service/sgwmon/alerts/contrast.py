@@ -33,6 +33,9 @@ MEMBERS = np.array([(low <= EDGES[:-1]) & (EDGES[:-1] < high) for low, high in R
 
 _UNIT = MEMBERS / np.sqrt(MEMBERS.sum(axis=-1, keepdims=True))
 
+_BETTER_FIT, _PLAIN_FIT = 14.0, 22.0  # in χ², for the best of several hundred fits
+_SHAPE_ERROR = 0.05  # of a background in bands, as the weights within a band are not known
+
 LEAST_CHANGE = 0.15
 """Of the level. A loud background is measured so well that a change in the detectors' own noise shows in it."""
 
@@ -103,10 +106,10 @@ def from_zero(sums: np.ndarray, place: int) -> float:
     return float(abs(found / np.sqrt(variance) @ _UNIT[place]))
 
 
-def background_fit(baseline: str, clean: np.ndarray, noisy: np.ndarray) -> tuple[float, float]:
+def _background_fit(baseline: str, clean: np.ndarray, noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Fit one background to two stretches of time, and noise in any run of adjacent bands to the second.
 
-    Returns by how much that lowers χ², over both and over the second alone.
+    Returns the χ² of each stretch, with the fit and without it.
     """
     found, variance = cross_spectrum(np.array([clean, noisy]))
     weight, place = 1 / np.sqrt(variance), np.arange(len(USED))
@@ -118,9 +121,15 @@ def background_fit(baseline: str, clean: np.ndarray, noisy: np.ndarray) -> tuple
     shapes /= np.maximum(np.linalg.norm(shapes, axis=-1, keepdims=True), np.finfo(float).tiny)
     pulls = (found * weight).ravel()
     fitted = np.maximum(shapes @ pulls.real, 0)[..., np.newaxis] * shapes + (noises @ pulls)[:, np.newaxis] * noises
-    gains = (np.abs(pulls) ** 2 - np.abs(pulls - fitted) ** 2).reshape(-1, 2, len(USED)).sum(axis=-1)
-    best = gains[gains.sum(axis=-1).argmax()]
-    return float(best.sum()), float(best[1])
+    misfits = (np.abs(pulls - fitted) ** 2).reshape(-1, 2, len(USED)).sum(axis=-1)
+    return misfits[misfits.sum(axis=-1).argmin()], (np.abs(pulls) ** 2).reshape(2, -1).sum(axis=-1)
+
+
+def is_cancelled(baseline: str, before: np.ndarray, after: np.ndarray) -> bool:
+    """Whether a level that has fallen is plainly a background, of which new noise cancels a part."""
+    (usual, _), (misfit, bare) = _background_fit(baseline, after, before), _background_fit(baseline, before, after)
+    fits = misfit[0] < 3.3 * len(USED) + _SHAPE_ERROR**2 * bare[0]  # 4σ above the mean of its χ²
+    return bool(fits and usual.sum() - misfit.sum() > _BETTER_FIT and bare[1] - misfit[1] > _PLAIN_FIT)
 
 
 @dataclass(frozen=True)
