@@ -11,16 +11,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
+import h5py
 import numpy as np
 from scipy import fft, signal
 
-from benchmarks.harness import as_the_product, markdown_table
+from benchmarks.harness import DATA, as_the_product, markdown_table
 from sgwmon.alerts.alert import Alert, Thresholds
 from sgwmon.alerts.line import LineWatch
 from sgwmon.conditioning.grid import INTERVAL, LAYERS, RATE
 from sgwmon.conditioning.lines import BINS, SEGMENT, SEGMENT_ENDS, FineSpectrum, find_lines, shared_lines, spectrum_of
 from sgwmon.conditioning.spectrum import FREQUENCY as COARSE
+from sgwmon.core.block import TICKS, Block, Flags
 from sgwmon.correlation.interval import LINE_WINDOWS, Evidence, SharedLine, with_courses
 from sgwmon.engine.engine import Analysis, Engine
 from sgwmon.engine.track import Track
@@ -144,15 +147,43 @@ def drawn(
         yield {(one, two): paired(now["H1", one], now["L1", two]) for one, two in pairs}
 
 
-def simulated(scenario: Scenario, seconds: int) -> list[tuple[int, Evidence]]:
-    """The evidence of simulated strain, from the whole engine."""
+def evidence_of(blocks: Iterable[Block]) -> list[tuple[int, Evidence]]:
+    """From the whole engine."""
     minutes: list[tuple[int, Evidence]] = []
     engine = Engine(
         Analysis(("H1", "L1")), lambda _, each: minutes.append((each.interval.gps + INTERVAL, each.evidence))
     )
-    for block in Simulator(scenario).blocks(seconds + 2, 60):
+    for block in blocks:
         engine.feed(block)
     return minutes
+
+
+def simulated(scenario: Scenario, seconds: int) -> list[tuple[int, Evidence]]:
+    return evidence_of(Simulator(scenario).blocks(seconds + 2, 60))
+
+
+def real(folder: str) -> list[list[tuple[int, Evidence]]]:
+    """The evidence of each pair of real stretches, which lie weeks apart. Each starts on a whole minute here."""
+
+    def block(path: Path) -> Block:
+        with h5py.File(path) as file:
+            return Block(path.name[2:4], GPS * TICKS, RATE, np.array(next(iter(file.values())), float), Flags.NONE)
+
+    firsts, seconds = (sorted((DATA / folder).glob(f"{site}-*.hdf5")) for site in "HL")
+    after = [Block(name, (GPS + 300) * TICKS, RATE, np.zeros(RATE), Flags.NOT_OBSERVING) for name in ("H1", "L1")]
+    found = (evidence_of([*map(block, both), *after]) for both in zip(firsts, seconds, strict=True))
+    return [minutes for minutes in found if any(evidence.lines for _, evidence in minutes)]
+
+
+def real_alerts(stretches: Sequence[list[tuple[int, Evidence]]], first: int) -> list[Alert]:
+    """Each stretch is a lock. One is repeated until the run has learned it, and the others follow."""
+    replay, gps = Replay(), GPS
+    while replay.watch.learning:
+        replay.over(stretches[first])
+    for own in (*stretches[first + 1 :], *stretches[:first]):
+        gps += 3600
+        replay.over((gps + end - GPS, evidence) for end, evidence in own)
+    return replay.over([])
 
 
 class Replay:
@@ -221,6 +252,12 @@ def main() -> None:
     parser.add_argument("--hours", type=int, default=2)
     arguments = parser.parse_args()
     print(new_line_table([new_line(seed) for seed in range(arguments.trials)]), end="\n\n", flush=True)
+    for folder in ("early-noise", "noise"):
+        stretches = real(folder)
+        runs = [real_alerts(stretches, first) for first in range(len(stretches))]
+        print(
+            folder, *(" ".join(f"{each.severity} {each.frequency}" for each in run) or "none" for run in runs), sep="\n"
+        )
     rows, seconds = [], 3600 * arguments.hours
     for seed in range(arguments.forests):
         strain = simulated(like_site(Scenario(seed=seed)), seconds)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from sgwmon.io.strain.selection import listed_notches
+from sgwmon.cli.inputs import listed_notches
 from sgwmon.ledger.cuts import MOST_NOTCHES
 from sgwmon.settings.loading import load
 from tests.support import GPS, assert_same_estimates
@@ -119,7 +119,7 @@ def test_reasons_stay_text_in_the_downloaded_list(tmp_path, combed):
     assert response.headers["content-disposition"].startswith("attachment")
     path.write_bytes(response.content)
 
-    assert list(listed_notches(load({"notch_list": [str(path)]}, None, {}))) == bands
+    assert list(listed_notches(load({"notch_list": [str(path)]}, None, {})).bands) == bands
     # The two calls of pygwb's StochNotchList.load_from_file.
     assert np.loadtxt(path, delimiter=",", usecols=(0, 1)).tolist() == [list(band) for band in bands]
     reasons = [each.strip() for each in np.loadtxt(path, delimiter=",", usecols=2, dtype=str, encoding="utf-8")]

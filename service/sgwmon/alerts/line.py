@@ -250,7 +250,7 @@ class LineWatch:
                 changed.append(alert.resolved(gps))
             elif alert.severity == "notice" and high and high.course:
                 firing.phases = firing.phases.plus(high.course, gps)
-                if firing.phases.are_steady or is_locked(high.course, alert.onset_gps or 0):
+                if firing.phases.are_steady or is_locked(high, alert.onset_gps or 0):
                     firing.alert = paging(alert, LOCKED)
                     changed.append(firing.alert)
 
@@ -282,7 +282,7 @@ class LineWatch:
         if parts and line.variance_part <= _PART_GROWTH * max(0, min(parts)):
             return None
         steps = [step(course, site, factor) if course else None for site in range(2)]
-        locked = bool(course and any(is_locked(course, each) for each in {0, *(each.gps for each in steps if each)}))
+        locked = is_locked(line) or any(is_locked(line, each.gps) for each in steps if each)
         at_once = together(*steps)
         needed, rise = _threshold(line, evidence.lines or ((), ()), locked or at_once, thresholds), self._rise(line)
         enough = rise.growth >= factor
@@ -293,8 +293,7 @@ class LineWatch:
         within_habits = not (enough and rise.significance >= needed)
         if within_habits:
             # Habits are for each site's own lines. Two of those may keep their phase for a minute or two, no more.
-            lasting = bool(course and course.ends[-1] - course.ends[0] > 6 * INTERVAL and is_locked(course, 0))
-            if not (lasting or (locked and at_once)) or bare.significance < needed:
+            if bare.significance < needed or not ((locked and at_once) or is_locked(line, for_long=True)):
                 return None
             rise, locked = bare, True
         onsets = self._onsets(gps, rise, steps, factor)

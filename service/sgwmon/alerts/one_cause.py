@@ -11,6 +11,7 @@ from sgwmon.alerts.alert import Alert
 from sgwmon.alerts.habits import is_mains
 from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.conditioning.lines import SEGMENT, Course
+from sgwmon.correlation.interval import SharedLine
 
 LOCKED = "Its phase is steady between the sites, so it has one cause."
 TOGETHER = "It rose at both sites in the same minute."
@@ -22,7 +23,7 @@ BY_CHANCE = 1e-3
 
 _DATED, _SHARP = 3.0, 5.0  # σ of a step in amplitude against the scatter on its two sides: to give a date, and to page
 _FEWEST_BEFORE = 6  # segments, which are two minutes
-_FEWEST_STEADY = 4
+_FEWEST_STEADY, _MANY_STEADY = 4, 20
 _STEADY = 0.97  # the coherence that is left when the noise is allowed for
 _LONG_STEADY = 25  # Rayleigh's statistic over minutes, three of which the narrowest resonances make alike
 _SENSORS = {"MAG", "MIC", "ACC", "SEIS", "TILT", "RADIO", "MAINSMON", "TEMPERATURE"}  # as channels name them
@@ -63,10 +64,12 @@ def together(first: Step | None, second: Step | None) -> bool:
     return bool(first and second and first.plain and second.plain and abs(first.gps - second.gps) < INTERVAL)
 
 
-def is_locked(course: Course, since: float) -> bool:
-    """Whether the phase between the sites has been steady since a GPS time."""
+def is_locked(line: SharedLine, since: float = 0, for_long: bool = False) -> bool:
+    """Whether the phase between the sites has been steady since a GPS time. Two grids often agree for a minute."""
+    if (course := line.course) is None:
+        return False
     later = course.ends - SEGMENT / 2 > since
-    if later.sum() < _FEWEST_STEADY:
+    if later.sum() < (_MANY_STEADY if for_long or is_mains(line.frequency) else _FEWEST_STEADY):
         return False
     amplitudes, noise = course.amplitudes[:, later], course.noise[:, later]
     scale = np.median(noise, axis=-1, keepdims=True)

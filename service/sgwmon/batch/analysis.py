@@ -2,7 +2,7 @@
 
 import logging
 import sqlite3
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
@@ -12,12 +12,11 @@ from sgwmon.batch.job import Job
 from sgwmon.batch.progress import Progress, progress_bar
 from sgwmon.core.block import TICKS
 from sgwmon.core.process import release_freed_memory
-from sgwmon.correlation.notches import Notch
 from sgwmon.engine.engine import Engine
 from sgwmon.engine.omissions import explain
 from sgwmon.engine.tail import LazyTail, Tail, TailReader
 from sgwmon.errors import SgwmonError
-from sgwmon.ledger.cuts import check_leaves_a_band
+from sgwmon.ledger.cuts import ListedNotch, NotchList, check_leaves_a_band
 from sgwmon.ledger.ledger import Ledger
 from sgwmon.results import amendments
 from sgwmon.results.snapshot import Snapshot
@@ -56,7 +55,9 @@ def _serves(database: Database, run: Run, settings: RunSettings, thresholds: Thr
     ledger, tail = database.ledger(run, thresholds), database.tail(run.id)
     omissions = [each for tally in ledger.tallies.values() for each in tally.omissions]
     omissions += [each for minute in (tail.left_out if tail else ()) for each in minute.omissions]
-    return ledger.notches.bands == settings.analysis.notches or not any(each.bands for each in omissions)
+    return ledger.notches.lasting == NotchList(settings.configured_notches).lasting or not any(
+        each.bands for each in omissions
+    )
 
 
 def analyse(
@@ -65,10 +66,10 @@ def analyse(
     database: Database,
     source: str,
     runner: Runner = run_here,
-    notch_reasons: Mapping[Notch, str] | None = None,
+    listed: tuple[ListedNotch, ...] = (),
 ) -> Snapshot:
     check_leaves_a_band(job.analysis.notches)
-    settings = RunSettings(job.analysis, source, notch_reasons=notch_reasons or {})
+    settings = RunSettings(job.analysis, source, listed=listed)
     runs = database.runs()
     try:
         run = runs[-1] if runs and _serves(database, runs[-1], settings, thresholds) else None

@@ -8,7 +8,7 @@ from sgwmon.conditioning.grid import BAND, LAYERS
 from sgwmon.correlation.fine import BINS_PER_HZ, FREQUENCY, RANK, FineSums
 
 # Blackman's window over lags of ±32 s: 1/37 Hz wide, with side lobes of 0.1%, so a notched line stays in its notch.
-_KERNEL = np.array([0.04, 0.25, 0.42, 0.25, 0.04])
+KERNEL = np.array([0.04, 0.25, 0.42, 0.25, 0.04])
 # A minute's periodogram smears a line of one site, so V at its centre comes out up to a quarter too low.
 _PEAK_CORRECTION = 1.35
 _LEVEL_HZ = 2  # far wider than a line, and too narrow for a background to bend in
@@ -29,10 +29,10 @@ def open_bins(mask: np.ndarray) -> np.ndarray:
 
 def noise_of_amplitude(cycles: np.ndarray) -> np.ndarray:
     """The power in the transform over frequency of `BinPower.amplitude`, against cycles a bin."""
-    return np.maximum(np.cos(2 * np.pi * np.outer(cycles, np.arange(-2, 3))) @ _KERNEL, 0.1) ** 2
+    return np.maximum(np.cos(2 * np.pi * np.outer(cycles, np.arange(-2, 3))) @ KERNEL, 0.1) ** 2
 
 
-def _smoothed(values: np.ndarray, kernel: np.ndarray = _KERNEL) -> np.ndarray:
+def _smoothed(values: np.ndarray, kernel: np.ndarray = KERNEL) -> np.ndarray:
     return np.convolve(values, kernel, "same")
 
 
@@ -63,7 +63,7 @@ class BinPower:
     def of(cls, sums: FineSums, mask: np.ndarray) -> "BinPower":
         """`mask` is that of the listed notches, whose bins are left out of the surroundings."""
         searched = open_bins(mask)
-        variance = _smoothed(sums.rank_variance, _KERNEL**2)
+        variance = _smoothed(sums.rank_variance, KERNEL**2)
         # A bin that the automatic notches have emptied is judged by its neighbours' σ: by what it can do to Ω.
         usual = _level(variance, _IN_BAND, 1)
         largest = np.maximum.reduceat(usual, _LAYER_STARTS)[

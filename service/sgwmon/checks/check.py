@@ -28,6 +28,10 @@ class ProposedNotch:
     f_high: float
     reason: str
     causes: list[Cause] = field(default_factory=list)
+    start: int | None = None
+    """The GPS hour in which it came, if that was during the run."""
+    end: int | None = None
+    """The end of the one in which it went."""
 
 
 @dataclass(frozen=True)

@@ -16,16 +16,17 @@ from sgwmon.batch.analysis import Runner, analyse, run_here
 from sgwmon.batch.cluster import Workers, open_workers
 from sgwmon.batch.job import Job
 from sgwmon.batch.spans import run_in_spans
-from sgwmon.cli.inputs import chosen_catalog, notch_reasons
+from sgwmon.cli.inputs import chosen_catalog, listed_notches
 from sgwmon.cli.tables import render_table
 from sgwmon.conditioning.injection import Injection
 from sgwmon.core import names
 from sgwmon.core.process import usable_cores
 from sgwmon.engine.engine import Analysis
 from sgwmon.errors import SgwmonError, UsageError
-from sgwmon.ledger.cuts import ListedNotch, as_pygwb_text
+from sgwmon.ledger.cuts import as_pygwb_text
 from sgwmon.publishing.provenance import Provenance, Share
 from sgwmon.publishing.veto_list import given_vetoes, veto_list
+from sgwmon.results.notch_dates import as_listed
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.witnesses.subtracted import less_magnetic
 from sgwmon.settings import derived
@@ -116,7 +117,7 @@ def _check_writable(path: Path | None, what: str) -> None:
 
 def _write_notches(path: Path, snapshot: Snapshot) -> None:
     proposed = [each for span in snapshot.spans() for each in span.judgement.proposed_notches]
-    notches = [*snapshot.notches.in_force, *(ListedNotch(each.f_low, each.f_high, each.reason) for each in proposed)]
+    notches = [*snapshot.notches.in_force, *as_listed(proposed)]
     try:
         path.write_text(as_pygwb_text(dict.fromkeys(notches)), encoding="utf-8")
     except OSError as error:
@@ -136,8 +137,8 @@ def run(arguments: Namespace, settings: Settings) -> None:
         raise SgwmonError(
             f"the files hold strain from {next(iter(catalog.parts))} only; a correlation needs two detectors"
         )
-    notches = notch_reasons(settings)
-    job = Job.of(catalog, _with_injections(derived.analysis(settings, tuple(catalog.parts), tuple(notches)), arguments))
+    notches = listed_notches(settings)
+    job = Job.of(catalog, _with_injections(derived.analysis(settings, tuple(catalog.parts), notches.bands), arguments))
     check_baseline(arguments, job.analysis.detectors)
     with (
         open_store(settings.state_dir) as store,
@@ -148,7 +149,7 @@ def run(arguments: Namespace, settings: Settings) -> None:
             raise SgwmonError(f"{settings.state_dir} belongs to a live monitor; give analyze a state folder of its own")
         thresholds = derived.thresholds(settings)
         source, runner = job.fingerprint(thresholds), _runner(workers)
-        snapshot = with_witnesses(analyse(job, thresholds, store.database, source, runner, notches))
+        snapshot = with_witnesses(analyse(job, thresholds, store.database, source, runner, notches.configured))
         if arguments.write_notches:
             _write_notches(arguments.write_notches, snapshot)
         if arguments.write_vetoes:

@@ -2,16 +2,18 @@
 
 from argparse import Namespace
 
-from sgwmon.correlation.notches import Notch
 from sgwmon.errors import UsageError
 from sgwmon.io.strain.catalog import Catalog
 from sgwmon.io.strain.selection import notch_rows, select
+from sgwmon.ledger.cuts import CONFIGURED, ListedNotch, NotchList, check_leaves_a_band, in_order
 from sgwmon.settings.table import Settings
 
 
-def notch_reasons(settings: Settings) -> dict[Notch, str]:
+def listed_notches(settings: Settings) -> NotchList:
     """In order. The lists are read once, since they may be pipes."""
-    return {(low, high): reason for low, high, reason, *_ in notch_rows(settings)}
+    rows = {(row.low, row.high, row.start, row.end): row for row in notch_rows(settings)}.values()
+    check_leaves_a_band(in_order(row[:2] for row in rows))
+    return NotchList(tuple(ListedNotch(*row._replace(reason=row.reason or CONFIGURED)) for row in rows))
 
 
 def chosen_catalog(arguments: Namespace, settings: Settings) -> Catalog:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from sgwmon import epics
-from sgwmon.cli.inputs import notch_reasons
+from sgwmon.cli.inputs import listed_notches
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.io.roster import analysed_roster
 from sgwmon.live import service
@@ -52,15 +52,15 @@ def _run_settings(settings: Settings) -> RunSettings | None:
         if not (settings.state_dir / DATABASE).exists():
             raise SgwmonError(f"{settings.state_dir} holds no results to browse; give a source of strain")
         return None
-    notches = notch_reasons(settings)
-    analysis = derived.analysis(settings, settings.watched, tuple(notches))
+    notches = listed_notches(settings)
+    analysis = derived.analysis(settings, settings.watched, notches.bands)
     if abs(analysis.shift(analysis.detectors[-1]) - analysis.shift(analysis.detectors[0])) > LONGEST_LIVE_SHIFT:
         raise UsageError(f"--time-shift: live, two detectors can be at most {LONGEST_LIVE_SHIFT} s apart")
     if analysis.time_shift:
         logger.warning("the strain is TIME-SHIFTED by %d s: a null test, not a measurement", analysis.time_shift)
     channels = derived.channels(settings)
     source = "mqtt" if settings.mqtt else " ".join(str(channels.strain(name)) for name in analysis.detectors)
-    return RunSettings(analysis, source, notch_reasons=notches, details=_details(settings))
+    return RunSettings(analysis, source, listed=notches.configured, details=_details(settings))
 
 
 def run(arguments: Namespace, settings: Settings) -> None:

@@ -87,8 +87,13 @@ class NotchList:
 
     @cached_property
     def bands(self) -> tuple[Notch, ...]:
-        """Of those without dates, which are also the engine's."""
+        """Of those without dates."""
         return in_order((notch.f_low, notch.f_high) for notch in self.in_force if not notch.is_dated)
+
+    @cached_property
+    def lasting(self) -> tuple[Notch, ...]:
+        """The bands of those without an end. The engine has these, so that a comb that is notched raises no alert."""
+        return in_order((notch.f_low, notch.f_high) for notch in self.in_force if notch.end is None)
 
     @cached_property
     def dated(self) -> tuple["Cut", ...]:
@@ -177,10 +182,16 @@ def check_leaves_a_band(bands: tuple[Notch, ...]) -> None:
 
 
 def as_pygwb_text(notches: Iterable[ListedNotch]) -> str:
-    """Low, high and reason, a line each. pygwb splits at commas and #, and a spreadsheet would run a formula."""
+    """Low, high and reason, a line each. pygwb splits at commas and #, and a spreadsheet would run a formula.
+
+    Dates end the reason, in square brackets. pygwb passes over them, and so notches all of its time.
+    """
     rows = ["# low (Hz), high (Hz), reason"]
     for notch in sorted(notches, key=lambda each: (each.f_low, each.f_high)):
         reason = " ".join(re.sub(r'[,;#"\x00-\x1f\x7f-\x9f]', " ", notch.reason).split()) or "no reason given"
         quote = "'" if re.match(r"[=+\-@]|(?:[\d.e+-]+|nan|inf|infinity)(?:\s|$)", reason, re.IGNORECASE) else ""
-        rows.append(f"{notch.f_low!r}, {notch.f_high!r}, {quote}{reason}")
+        reason = re.sub(r"\[((?:from|until) GPS[^]]*)\]", r"(\1)", reason)
+        times = (("from", notch.start), ("until", notch.end))
+        dates = " ".join(f"{word} GPS {gps:.15g}" for word, gps in times if gps is not None)
+        rows.append(f"{notch.f_low!r}, {notch.f_high!r}, {quote}{reason}" + (f" [{dates}]" if dates else ""))
     return "\n".join(rows) + "\n"

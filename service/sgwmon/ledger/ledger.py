@@ -140,7 +140,7 @@ class Ledger:
 
     @property
     def present_analysis(self) -> Analysis:
-        return replace(self.analysis, notches=self.notches.bands)
+        return replace(self.analysis, notches=self.notches.lasting)
 
     def engine(self, on_drop: Callable[[BlockError], None] = lambda error: None) -> Engine:
         """An empty one that records into this ledger."""
@@ -256,7 +256,7 @@ class Ledger:
         """Minutes that close from now on must be made with these. The running sums must then be set afresh."""
         self.notches = notches
         for name, state in self.baselines.items():
-            epoch = NotchEpoch(self.closed_until[name], digest(notches.bands))
+            epoch = NotchEpoch(self.closed_until[name], digest(notches.lasting))
             state.later_epochs = tuple(each for each in state.later_epochs if each.start < epoch.start)
             if self.epochs(name)[-1].notches != epoch.notches:
                 state.later_epochs += (epoch,)

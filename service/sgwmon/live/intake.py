@@ -87,7 +87,7 @@ class Intake:
 
     def tail(self) -> LazyTail:
         """With the ledger's notches. A detector whose jump is in doubt waits."""
-        self._engine.set_notches(self._ledger.notches.bands)
+        self._engine.set_notches(self._ledger.notches.lasting)
         tail = self._stored_tail or self._tails.take()
         for name, (end, alone) in self._clocks.doubted().items():
             gps = end / TICKS + self._engine.analysis.shift(name) if alone else tail.detectors[name].gps

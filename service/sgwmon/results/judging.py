@@ -18,6 +18,7 @@ from sgwmon.correlation.notches import leaves_a_band
 from sgwmon.errors import SgwmonError
 from sgwmon.ledger.chunks import DAY, HOUR, SLOT, recent_from
 from sgwmon.ledger.ledger import RunningSums
+from sgwmon.results.notch_dates import dated
 from sgwmon.results.past import Past, Reading
 
 _MOST_UNSEEN = 0.1  # of a span's time; with more of it lacking sums by frequency, a pass would mean little
@@ -218,7 +219,7 @@ class Checker:
         whole = self.whole(past)
         long_enough = whole.running.live_seconds + whole.running.unnotched_seconds >= _TIME_ENOUGH
         unseen = tuple(name for name in CHECKS if long_enough and _unseen_share(name, whole) > _MOST_UNSEEN)
-        return Judgement(checks, proposals, unseen)
+        return Judgement(checks, dated(past, self, proposals), unseen)
 
     def whole(self, past: Past) -> Reading:
         """As `reading`, worked out once a minute."""

@@ -28,6 +28,7 @@ from sgwmon.ledger.saved import IntervalTable
 from sgwmon.results.excess import Excess, excess
 from sgwmon.results.growth import noise_left
 from sgwmon.results.judging import Checker, Judgement
+from sgwmon.results.notch_dates import as_listed, estimates_with
 from sgwmon.results.past import Past, Reading, live_segments
 
 if TYPE_CHECKING:
@@ -273,13 +274,8 @@ class Span:
     @property
     def proposed_estimates(self) -> list[Estimate]:
         """Of the whole run, with the proposed notches."""
-
-        def repaired() -> list[Estimate]:
-            bands = ((each.f_low, each.f_high) for each in self.judgement.proposed_notches)
-            sums = self.run.reading.by_frequency
-            return estimates(Notched(sums, self.past.cuts.plus(bands).notches).sums) if sums else []
-
-        return self._kept("proposed", repaired) if self.judgement.proposed_notches else []
+        notches = as_listed(self.judgement.proposed_notches)
+        return self._kept("proposed", lambda: estimates_with(self.run, notches)) if notches else []
 
     @remembered
     def doubts(self) -> list[str]:

@@ -15,7 +15,6 @@ from sgwmon.alerts.alert import Thresholds
 from sgwmon.conditioning.bounds import Bounds
 from sgwmon.conditioning.injection import Injection
 from sgwmon.core.timescale import gps_now
-from sgwmon.correlation.notches import Notch
 from sgwmon.engine.engine import Analysis
 from sgwmon.engine.omissions import OmissionTotals
 from sgwmon.engine.tail import Tail
@@ -41,7 +40,8 @@ class RunSettings:
     source: str
     """Names the channels or the files, so that other strain is not added to the run."""
     method: int = METHOD
-    notch_reasons: Mapping[Notch, str] = field(default_factory=dict, compare=False)
+    listed: tuple[ListedNotch, ...] = field(default=(), compare=False)
+    """The settings' notches with their reasons, and those with dates too."""
     details: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """A live run's other settings, for its log."""
 
@@ -51,7 +51,7 @@ class RunSettings:
 
     @property
     def configured_notches(self) -> tuple[ListedNotch, ...]:
-        return tuple(ListedNotch(*band, self.notch_reasons.get(band) or CONFIGURED) for band in self.analysis.notches)
+        return self.listed or tuple(ListedNotch(*band, CONFIGURED) for band in self.analysis.notches)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from sgwmon.core.block import TICKS
 from sgwmon.core.names import DETECTORS, in_order
 from sgwmon.core.timescale import EARLIEST_GPS, LATEST_GPS, gps_now
 from sgwmon.errors import SgwmonError
-from sgwmon.io.notch_lists import Band, NotchRow, read_notch_rows
+from sgwmon.io.notch_lists import NotchRow, read_notch_rows
 from sgwmon.io.segments import vetoes
 from sgwmon.io.strain import finding
 from sgwmon.io.strain.catalog import Catalog
@@ -41,10 +41,6 @@ def notch_rows(settings: Settings) -> tuple[NotchRow, ...]:
                 "%s: %d of %d notches lie outside %d to %d Hz, and change nothing", name, outside, len(rows), low, high
             )
     return tuple(sorted({row for rows in sources.values() for row in rows}, key=lambda row: (row[:3], str(row))))
-
-
-def listed_notches(settings: Settings) -> tuple[Band, ...]:
-    return tuple(sorted({(row.low, row.high) for row in notch_rows(settings)}))
 
 
 def _assigned(settings: Settings, files: Sequence[Path]) -> dict[Path, str]:
