@@ -105,7 +105,8 @@ def test_a_comb_that_came_is_notched_from_then_on_and_through_a_restart(tmp_path
 
 def test_analyze_writes_the_dates_and_reads_them_back(tmp_path, capsys):
     strain, notches = tmp_path / "strain", tmp_path / "notches.txt"
-    assert main(["simulate", f"--out={strain}", "--duration=780", "--rate=1024", "--comb=1:0.5:0.002:end=200"]) == 0
+    flags = f"--gps={TURN - 600}", "--duration=780", "--rate=1024", "--comb=1:0.5:0.002:end=280"
+    assert main(["simulate", f"--out={strain}", *flags]) == 0
 
     def analyze(*flags):
         capsys.readouterr()

@@ -44,10 +44,10 @@ def screened_minutes(patch: Patch) -> set[int]:
 def _earlier_lists(ledger: Ledger) -> dict[str, tuple[Notch, ...]]:
     """Lists of notches that may have been in force, by their digests."""
     actions, lists = ledger.notches.actions, []
-    configured = [(each.f_low, each.f_high) for each in ledger.notches.configured if not each.is_dated]
+    configured = [(each.f_low, each.f_high) for each in ledger.notches.configured if each.end is None]
     for gps in {0, *(time for each in actions for time in (each.created_gps, each.undone_gps or 0))}:
         standing = (each for each in actions if each.created_gps <= gps < (each.undone_gps or np.inf))
-        added = [(each.f_low, each.f_high) for action in standing for each in action.notches if not each.is_dated]
+        added = [(each.f_low, each.f_high) for action in standing for each in action.notches if each.end is None]
         lists += [in_order([*first, *added]) for first in (configured, ledger.analysis.notches, ())]
     return {digest(each): each for each in lists}
 
