@@ -24,6 +24,7 @@ from sgwmon.results.past import Past, Reading
 _MOST_UNSEEN = 0.1  # of a span's time; with more of it lacking sums by frequency, a pass would mean little
 _TIME_ENOUGH = 120  # seconds, with which every check could judge
 _READINGS_KEPT, _FINDINGS_KEPT = 20, 2000
+_BLOCK = 12 * DAY  # each takes a megabyte
 
 Value = TypeVar("Value")
 Addable = TypeVar("Addable", bound=Any)

@@ -154,13 +154,16 @@ def _steps(
 ) -> tuple[dict[str, Any], list[_Step[Measure]]]:
     """The fields of `Steps`, and what `measure` finds in each. A step that is over is measured once."""
     past, checker = replace(span.past, cuts=Cuts()), span.view.trial_checker
+    runs = [each.span(span.name).past for each in span.snapshot.parts if span.name in each.baselines]
+    pasts = sorted((replace(each, cuts=Cuts()) for each in runs), key=lambda each: each.end) or [past]
     first, last = span.extent() or (0, -1)
     step = _step_length(first, max(first, last), grid)
     size = max(step, HOUR)
 
     def read(start: int, end: int) -> list[_Step[Measure]]:
-        grouped = groupby(past.chunks(start, end, step >= DAY), lambda chunk: chunk.start // step)
-        wholes = (reduce(add, chunks) for _, chunks in grouped)
+        chunks = (chunk for each in pasts for chunk in each.chunks(start, end, step >= DAY))
+        grouped = groupby(chunks, lambda chunk: chunk.start // step)
+        wholes = (reduce(add, own) for _, own in grouped)
         return [
             _Step(each.start, each.end, each.live_seconds, measure(each.sums))
             for each in wholes
