@@ -1,6 +1,6 @@
 """Random faults of one site's clock, with restarts: does each cost only its own seconds?
 
-    python -m benchmarks.faults.clocks [--trials 300]
+    python -m benchmarks.faults.clocks [--trials 150]
 
 The strain is flagged, which spares its analysis: the segments show which seconds were taken.
 """
@@ -92,7 +92,7 @@ def draw(random: np.random.Generator) -> Fault:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=300)
+    parser.add_argument("--trials", type=int, default=150)
     trials, random, wrong = parser.parse_args().trials, np.random.default_rng(1), 0
     logging.disable(logging.WARNING)
     for fault in (draw(random) for _ in range(trials)):

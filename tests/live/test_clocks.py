@@ -83,6 +83,13 @@ def test_a_gap_at_the_good_site_does_not_vouch_for_the_wrong_one():
     assert spans(stream) == [("H1", 0, 600), ("H1", 700, 1500), ("L1", 0, 240), ("L1", 1140, 1500)]
 
 
+@pytest.mark.parametrize("site", BOTH)
+def test_a_clock_that_is_set_back_is_seen_after_a_gap_of_all_sites(site):
+    fault = Fault(-60, 200, 20, site)
+    stream = [*(block.shifted(-WEEK) for block in clean(40)), *fault.blocks()]
+    assert [each for each in taken(stream, BOTH, ()) if each[1] >= GPS] == fault.expected()
+
+
 def test_a_site_that_returns_alone_is_believed():
     early, later = clean(100), [block.shifted(3 * WEEK) for block in clean(1000)]
     with recording() as recorder:

@@ -29,7 +29,7 @@ class _Clock:
     length: int = 0
     """Of that block."""
     gained: int = 0
-    """What its last jump that was believed added to the lead."""
+    """How much of its lag its last jump made up. That may have been a wrong clock, which will be set back."""
     wrong: str | None = None
     """The reason for which its strain is refused."""
     claimed: int = 0
@@ -86,12 +86,11 @@ class Clocks:
         """
         name, clock = block.detector, self._clocks.setdefault(block.detector, _Clock())
         head, others = self._heads().get(name), self._others(name)
-        if now is not None and -2 < now - block.end / TICKS < PATIENCE / TICKS:
-            clock.wrong = None
-            return not self._joins(clock, block) or self._hold(clock, block, head, others, believed=True)
         if any(each.start == block.start and _differ(each, block) is False for each in clock.held[-MOST_HELD_BLOCKS:]):
             raise BlockError("duplicate", f"{name} at GPS {block.start / TICKS:.3f} has come before")
-        ahead, behind = self._is_ahead(clock, block, head, others), self._is_behind(clock, block, others)
+        on_time = now is not None and -2 < now - block.end / TICKS < PATIENCE / TICKS
+        ahead = not on_time and self._is_ahead(clock, block, head, others)
+        behind = not on_time and self._is_behind(clock, block, others)
         if ahead and now is not None and others / TICKS - 5 < now < (block.end - PATIENCE) / TICKS and others:
             self._convict(name, "far_ahead")
         elif behind and not clock.wrong and clock.newest and _differ(clock.newest, block):
@@ -117,13 +116,13 @@ class Clocks:
             jumped = gap >= JUMP
             for other in self._clocks.values():
                 if jumped and other.since and other is not clock:  # a gap is no time that it has waited
-                    other.since, other.heard = (
-                        max(at, min(at + gap, block.start)) for at in (other.since, other.heard)
-                    )
+                    other.since = max(other.since, min(other.since + gap, block.start))
+                    other.heard = max(other.heard, min(other.heard + gap, block.start))
             clock.newest = block
             if not (replayed and clock.claimed):
                 lead = block.start - others if others else 0
-                clock.gained = lead - clock.lead if jumped else clock.gained
+                if jumped:
+                    clock.gained = min(lead + block.end - block.start, 0) - min(clock.lead + clock.length, 0)
                 clock.lead, clock.length = lead, block.end - block.start
         if not replayed:
             clock.wrong, clock.claimed, clock.calm = None, 0, None
