@@ -21,7 +21,9 @@ from sgwmon.core.block import TICKS, Flags
 from sgwmon.errors import SgwmonError
 from sgwmon.ledger.cuts import ListedNotch
 from sgwmon.store import integrity, records
+from sgwmon.store.backup import back_up
 from sgwmon.store.intervals import RECORD
+from tests.released.freeze import SECOND, roster
 from tests.support import GPS, GROWING, assert_same, blocks, contents, ingest, recording, refusals
 
 
@@ -29,11 +31,17 @@ def segments(folder):
     return sorted((folder / "journal").iterdir())
 
 
-@pytest.fixture
-def state(tmp_path):
-    with recording(tmp_path / "state") as recorder:
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recorded")
+    with recording(folder) as recorder:
         ingest(recorder, blocks(100, 1))
-    return tmp_path / "state"
+    return folder
+
+
+@pytest.fixture
+def state(recorded, tmp_path):
+    return shutil.copytree(recorded, tmp_path / "state")
 
 
 def test_restarts_change_nothing_with_a_trimmed_journal_a_gap_a_shift_and_a_trailing_detector(tmp_path):
@@ -152,16 +160,20 @@ def test_a_second_process_is_refused(state):
 
 def test_a_backup_taken_while_running_restores(tmp_path):
     stream, backup = blocks(200, 10), tmp_path / "backup"
-    with recording(tmp_path / "state") as recorder:
-        ingest(recorder, stream[:20])
-        shutil.copytree(tmp_path / "state" / "journal", backup / "journal")
-        ingest(recorder, stream[20:30])
-        with closing(sqlite3.connect(tmp_path / "state" / "sgwmon.sqlite")) as source:
-            source.execute("VACUUM INTO ?", (str(backup / "sgwmon.sqlite"),))
+    with recording(tmp_path / "state", roster=roster(SECOND)) as recorder:
+        then = ingest(recorder, stream[:30])
+        back_up(tmp_path / "state", backup)
         expected = ingest(recorder, stream[30:])
-    with recording(backup) as recorder:
-        assert recorder.snapshot.status().baselines[0].live_seconds == 116
-        assert_same(ingest(recorder, stream[20:]), expected)
+    assert {path.name for path in backup.iterdir()} == {"journal", "sgwmon.sqlite", "witnesses.sqlite"}
+    with recording(backup, roster=roster(SECOND)) as recorder:
+        assert_same(recorder.snapshot.status(), then)
+        assert_same(ingest(recorder, stream[30:]), expected)
+    untouched = contents(backup)
+    back_up(backup, tmp_path / "again")
+    assert contents(backup) == untouched
+    with pytest.raises(SgwmonError, match="is not empty"):
+        back_up(tmp_path / "state", backup)
+    assert contents(backup) == untouched
 
 
 @pytest.mark.parametrize("change", [{"time_shift": 2}])

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 import pytest
 
-from benchmarks.faults.month import assert_alike
+from benchmarks.faults.month import assert_alike, suffer
 from benchmarks.harness import run_blocks
 from benchmarks.programs import wait_for
 from sgwmon.batch import fill as batch_fill
@@ -26,10 +26,11 @@ from sgwmon.ledger.cuts import ListedNotch
 from sgwmon.live.fills import taking_fills
 from sgwmon.settings.table import Settings
 from sgwmon.simulation.scenario import Scenario
+from sgwmon.store import backup
 from sgwmon.store.folder import DATABASE
-from tests.support import GPS, blocks, browsing, client, contents, ingest, recording, write_strain
+from tests.support import GPS, blocks, browsing, client, contents, ingest, need, recording, write_strain
 
-SECONDS, HOLE, BAND = 1040, (200, 440), (41.0, 43.0)  # a GPS hour ends at 360 s
+SECONDS, HOLE, BAND = 680, (200, 440), (41.0, 43.0)  # a GPS hour ends at 360 s
 SCENARIO = Scenario(omega=2e-6)
 TOKEN = {"Authorization": "Bearer t"}
 
@@ -94,6 +95,13 @@ def monitor(state):
         yield recorder, http
 
 
+def go_on_for_days(state):
+    """So that the first hours are over a week old."""
+    with recording(state) as recorder:
+        for hour in (0, 3, 6):
+            ingest(recorder, blocks(80, 10, seed=hour + 1, gps=GPS + 8 * DAY + hour * 3600))
+
+
 def altered(paths, folder, change):
     """Copies, with `change` applied to L1's samples."""
     folder.mkdir()
@@ -146,7 +154,7 @@ def test_a_fill_that_is_killed_between_its_hours_is_finished_by_the_next_monitor
     untouched = contents(state)
     with stored(state) as span:
         assert_alike(span.within(0, GPS + 360), whole.within(0, GPS + 360))
-        assert span.running.live_seconds == span.past.read(0, np.inf).spectrum_seconds < 1000
+        assert span.running.live_seconds == span.past.read(0, np.inf).spectrum_seconds < 640
     assert contents(state) == untouched
     with monitor(state) as (recorder, _):
         wait_for(lambda: not list(state.glob("fills/*.patch")))
@@ -190,7 +198,7 @@ def test_a_scaled_copy_of_the_hole_alone_is_told_by_its_neighbours(state, files,
 def test_replace_takes_recalibrated_strain_into_a_closed_run(state, files, tmp_path, whole):
     with monitor(state) as (recorder, http):
         recorder.new_run("another")
-        assert http.get("/api/v1/estimate?run=1").json()["live_seconds"] < 800
+        assert http.get("/api/v1/estimate?run=1").json()["live_seconds"] < 500
         recalibrated = altered(between(files, 0, 400), tmp_path / "other", lambda samples: samples * 1.1)
         assert fill(state, recalibrated, "--replace", "--run", 1, "--end", GPS + 360) == 0
         found = http.get(f"/api/v1/estimate?run=1&end={GPS + 360}").json()["estimates"]
@@ -200,29 +208,33 @@ def test_replace_takes_recalibrated_strain_into_a_closed_run(state, files, tmp_p
 
 def test_a_fill_restores_an_old_hour_that_an_exclusion_cut_under_later_notches(state, files, stream, whole):
     """The hour has aged, so it is one chunk. The reference knew of both cuts in advance."""
+    go_on_for_days(state)
     with recording(state) as recorder:
-        ingest(recorder, (block.shifted(8 * DAY + hour * 3600) for hour in (0, 3) for block in blocks(100, 10, seed=1)))
-        ingest(recorder, (block.shifted(8 * DAY + 6 * 3600) for block in blocks(100, 10, seed=1)))
-        recorder.exclude(GPS + 730, GPS + 740, None, "a lorry")
+        recorder.exclude(GPS + 550, GPS + 560, None, "a lorry")
         recorder.add_notches((ListedNotch(*BAND, "a line"),), "a line")
         assert closed(recorder.snapshot.span("H1L1")).running.live_seconds < 200
     assert fill(state, files) == 0
     with recording(notches=(BAND,)) as reference, stored(state) as span:
-        reference.exclude(GPS + 730, GPS + 740, None, "a lorry")
+        reference.exclude(GPS + 550, GPS + 560, None, "a lorry")
         ingest(reference, stream)
         assert_alike(span.within(0, GPS + 3600), reference.snapshot.span("H1L1"))
         assert span.view.running.sums == pytest.approx(span.past.read(0, np.inf).running.sums, rel=1e-4)
         assert (span.view.running.excluded_seconds, span.view.running.unnotched_seconds) == (60, 0)
 
 
-def test_a_fill_mends_a_damaged_minute_and_a_damaged_chunk(state, files, whole):
+def test_a_fill_mends_damaged_minutes_and_a_damaged_hour(state, files, whole):
+    go_on_for_days(state)
     with closing(sqlite3.connect(state / DATABASE)) as database, database:
-        database.execute("UPDATE intervals SET checksum = 1 WHERE gps IN (?, ?)", (GPS + 60, GPS + 600))
+        database.execute("UPDATE intervals SET checksum = 1 WHERE gps IN (?, ?)", (GPS + 60, GPS + 540))
+        database.execute(
+            "UPDATE piece_records SET record = x'00' WHERE id IN (SELECT record FROM pieces WHERE start_gps = ?)",
+            (GPS,),
+        )
     with monitor(state) as (recorder, http):
         assert http.get("/healthz").status_code == 503
         assert fill(state, files) == 0
         assert http.get("/healthz").status_code == 200
-        assert_alike(recorder.snapshot.span("H1L1"), closed(whole))
+        assert_alike(recorder.snapshot.span("H1L1", 0, GPS + 3600), whole)
 
 
 def test_files_without_a_state_vector_do_not_overrule_the_monitor(tmp_path, files, stream):
@@ -267,8 +279,6 @@ def test_fit_takes_an_export_and_another_that_fills_its_hole(state, files, tmp_p
 
 def test_a_backup_during_a_fill_and_an_action_restores_to_a_true_state(state, files, tmp_path, whole, monkeypatch):
     """The backup is held half way, while the monitor stores both. They neither wait for it nor show in it."""
-    from sgwmon.store import backup
-
     flush, meanwhile = backup._flush, [lambda: fill(state, files), lambda: recorder.exclude(GPS, GPS + 60, None, "x")]
 
     def flush_and_act(path):
@@ -291,12 +301,18 @@ def test_a_backup_during_a_fill_and_an_action_restores_to_a_true_state(state, fi
             assert np.array_equal(span.running.sums, running.sums)
 
 
+def test_a_bad_hour_in_place_of_a_bad_month(tmp_path):
+    need("mosquitto")
+    events = ("outage", "exclusion", "clock", "kill", "notch", "killed_fill", "settings", "outage")
+    assert suffer(tmp_path, events, 120, Scenario(seed=3), archive=True)[0] < 0.02
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
         (lambda files: between(files, 0, 40)[:1], "needs two of its detectors"),
         (lambda files: [files, "--run", 7], "has no run 7"),
-        (lambda files: [*between(files, 960, SECONDS), "--start", GPS + 1020], "nothing to fill"),
+        (lambda files: [*between(files, 600, SECONDS), "--start", GPS + 660], "nothing to fill"),
     ],
 )
 def test_mistakes_are_named(state, files, capsys, arguments, words):

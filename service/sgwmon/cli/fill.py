@@ -119,7 +119,10 @@ def run(arguments: Namespace, settings: Settings) -> None:
     if not any(each.written or each.gained or each.kept for each in totals.values()):
         raise SgwmonError(f"the files give no live time from {span}; sgwmon analyze on them says why")
     for name, outcome in totals.items():
-        change = f"{'gained' if outcome.gained >= 0 else 'lost'} {abs(outcome.gained)} s of live time"
+        live, spectrum = (
+            f"{'lost' if it < 0 else 'gained'} {abs(it)} s" for it in (outcome.gained, outcome.spectrum_gained)
+        )
+        change = f"{live} of live time, and its spectrum has {spectrum}"
         print(f"{name} of run {ledger.run} has {change}. {outcome.written} s were worked out again, in {span}.")
         if outcome.kept:
             logger.warning(

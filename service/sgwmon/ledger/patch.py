@@ -1,7 +1,7 @@
 """Part of an hour, worked out again from files, and what a run remembers of its fills."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from sgwmon.core.ranges import TickRanges
 from sgwmon.correlation.interval import Evidence, Interval
@@ -44,10 +44,11 @@ class Outcome:
     gained: int = 0
     kept: int = 0
     """Stored time that the files cover, but not well enough to take its place."""
+    spectrum_gained: int = 0
     error: str | None = None
 
     def __add__(self, other: "Outcome") -> "Outcome":
-        return Outcome(self.written + other.written, self.gained + other.gained, self.kept + other.kept)
+        return Outcome(*(one + two for one, two in zip(astuple(self)[:-1], astuple(other)[:-1], strict=True)))
 
 
 @dataclass(frozen=True)

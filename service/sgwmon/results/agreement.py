@@ -20,7 +20,7 @@ from sgwmon.ledger.patch import Patch, Times
 from sgwmon.ledger.saved import IntervalTable
 from sgwmon.results.past import Past, moved_to
 
-_OTHER_NOISE = 0.6  # σ between the two SNRs of a minute; other noise gives 1.4, and a hole before it up to 0.4
+_OTHER_NOISE = 0.6  # σ between the two SNRs of a minute; other noise gives 1.4, and a hole before it about 0.2 at most
 _SAME_SCALE = 0.01  # of σ, for a minute whose SNR has not moved
 _IN_A_ROW = 4  # minutes, that tell one wrong file among right ones
 _OTHER_LEVEL = 1.8  # between the σ of new minutes and the best or worst tenth of the stored ones near them
@@ -76,7 +76,7 @@ def _differences(
                 moved = float(np.sqrt(np.mean(((snr[1] - snr[0]) / (1 + np.abs(snr[0]) / 10)) ** 2)))
                 factor = float(np.exp(np.mean(np.log(sigma[1] / sigma[0]))))
                 # Another history moves σ as it moves the SNR. A scale moves σ alone.
-                scaled = abs(np.log(factor)) > _SAME_SCALE + moved
+                scaled = abs(np.log(factor)) > _SAME_SCALE + 1.5 * moved
                 yield gps, moved, factor, scaled or moved > _OTHER_NOISE + 2 * blur
 
 

@@ -211,4 +211,5 @@ def put_in_place(ledger: Ledger, patch: Patch) -> Outcome:
     _set_evidence(ledger, patch, written)
     if [(each.who, each.what) for each in ledger.log.actions[-1:]] != [(patch.who, patch.what)]:
         ledger.log_action(patch.who, patch.what, None)
-    return outcome
+    before, after = (sum(it.live_seconds for it in each.serving(merger.hour, alone.end)) for each in (past, alone))
+    return replace(outcome, spectrum_gained=after - before)
