@@ -1,25 +1,29 @@
-"""A store with a year of drawn sums, 8 GB: its size, and the time of start-up, queries, actions and a backup."""
+"""A store with a year of drawn sums, 8 GB: its size, and the time of start-up, queries, actions, backups and fills."""
 
 import argparse
-import sqlite3
+import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from benchmarks.programs import Service
+from benchmarks.programs import SGWMON, Service
 from benchmarks.statistics import drawn
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.core.process import release_freed_memory
 from sgwmon.engine.engine import Analysis
 from sgwmon.engine.tail import TailReader
-from sgwmon.ledger.chunks import DAY, HOUR, SLOT
+from sgwmon.ledger.chunks import DAY, HOUR, SHORT, SLOT, WEEK
+from sgwmon.ledger.cuts import Exclusion
 from sgwmon.results.snapshot import Snapshot
+from sgwmon.simulation.scenario import Scenario
+from sgwmon.simulation.simulator import Simulator
+from sgwmon.simulation.writing import write_files
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import DATABASE, open_store
 
@@ -35,6 +39,22 @@ def fill(state: Path) -> None:
         for day in range(DAYS):
             drawn.extend(ledger, random, GPS + day * DAY, DAY, slot=HOUR)
             database.save(ledger)
+
+
+def disk(state: Path) -> None:
+    """The size of a store that goes beyond its first week, with an exclusion each day."""
+    sizes, random = [], np.random.default_rng(0)
+    with open_store(state) as store:
+        run = store.database.start_run(RunSettings(Analysis(("H1", "L1")), "benchmark"), "benchmark", simulated=True)
+        ledger = store.database.ledger(run, Thresholds())
+        for day, start in enumerate(range(GPS, GPS + WEEK + 3 * DAY, DAY)):
+            for hour in range(start, start + DAY, HOUR):
+                drawn.extend(ledger, random, hour, HOUR, slot=SHORT)
+                store.database.save(ledger)
+            ledger.set_exclusion(Exclusion(day, start + 1000, start + 5000, None, "benchmark", 0))
+            sizes.append((state / DATABASE).stat().st_size / 1e6)
+    daily = (sizes[-1] - sizes[-3]) / 2
+    print(f"{daily:.1f} MB a day, beside {sizes[-1] - daily * len(sizes):.0f} MB for the newest week.")
 
 
 def week_of_checks(state: Path) -> None:
@@ -95,14 +115,40 @@ def ask(service: Service) -> None:
     print(f"Memory: {psutil.Process(service.process.pid).memory_info().rss / 1e6:.0f} MB")
 
 
+def beside(service: Service, what: str, *arguments: object) -> None:
+    """Time a command, and meanwhile a small action, which waits for the lock and the disk as strain does."""
+    waits, statuses = [], []
+    with timed(what), subprocess.Popen([*SGWMON, *map(str, arguments)]) as command:
+        while command.poll() is None:
+            start = time.perf_counter()
+            service.http.request(
+                ("POST", "DELETE")[len(waits) % 2], "/api/v1/detectors/L1/away", headers=TOKEN
+            ).raise_for_status()
+            waits.append(time.perf_counter() - start)
+            statuses.append(status_milliseconds(service) / 1e3)
+            time.sleep(0.5)
+    assert command.returncode == 0
+    print(f"  {len(waits)} actions meanwhile: {np.median(waits):.2f} s, at most {max(waits):.2f}")
+    print(f"  the status meanwhile: at most {max(statuses):.2f} s")
+
+
+def administer(service: Service, folder: Path, state: Path) -> None:
+    service.baseline()
+    beside(service, "A backup", "backup", "--state-dir", state, "--out", folder / "backup")
+    for day in (DAYS - 1, 2):
+        files = write_files(Simulator(Scenario(gps=GPS + day * DAY)), folder / f"day-{day}", HOUR, HOUR, "hdf5")
+        beside(service, f"A fill of an hour of day {day}", "fill", *files, "--state-dir", state, "--replace")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--week", action="store_true", help="instead, the memory over a week of checks")
-    week = parser.parse_args().week
+    parser.add_argument("--disk", action="store_true", help="instead, the size of ten days in short chunks")
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder, state = Path(name), Path(name) / "state"
-        if week:
-            week_of_checks(state)
+        if given.week or given.disk:
+            (week_of_checks if given.week else disk)(state)
             return
         fill(state)
         size = (state / DATABASE).stat().st_size / 1e6
@@ -111,8 +157,7 @@ def main() -> None:
             service = Service(folder, "serve", "--state-dir", state, environment={"SGWMON_TOKEN": "t"}).ready()
         with service:
             ask(service)
-            with timed("A backup"), closing(sqlite3.connect(state / DATABASE)) as database:
-                database.execute("VACUUM INTO ?", (str(folder / "backup.sqlite"),))
+            administer(service, folder, state)
 
 
 if __name__ == "__main__":

@@ -126,7 +126,7 @@ def run(arguments: Namespace, settings: Settings) -> None:
         print(f"{name} of run {ledger.run} has {change}. {outcome.written} s were worked out again, in {span}.")
         if outcome.kept:
             logger.warning(
-                "%s: %d s stay as they were. Stored sums are replaced only by files that hold all of their time, "
-                "and the 13 minutes before it",
+                "%s: %d s stay as they were: the files lack part of their chunks or of the 13 minutes before, "
+                "or the monitor was still adding to them",
                 *(name, outcome.kept),
             )

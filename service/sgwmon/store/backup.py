@@ -1,5 +1,6 @@
 """A copy of a state folder as it was at one moment, made beside whoever is writing to it."""
 
+import logging
 import os
 import shutil
 import sqlite3
@@ -16,6 +17,8 @@ from sgwmon.store.witnesses.file import FILE as WITNESSES
 _DRAFT = f"{DATABASE}.unfinished"
 _STEP = 4096  # pages, 16 MB
 _ATTEMPTS = 4
+
+logger = logging.getLogger(__name__)
 
 
 class _WrittenError(Exception):
@@ -43,6 +46,22 @@ def _copy_database(source: sqlite3.Connection, path: Path, after_step: Callable[
     _flush(path)
 
 
+def _copy_witnesses(path: Path, copy: Path) -> None:
+    if not path.exists():
+        return
+    # Each way leaves the folder as it is.
+    mode = "ro" if Path(f"{path}-wal").exists() else "rw" if os.access(path.parent, os.W_OK) else "ro&immutable=1"
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True)) as source:
+            schema.begin_reading(source)
+            _copy_database(source, copy)
+    except sqlite3.OperationalError:
+        raise
+    except sqlite3.DatabaseError as error:  # Ω does not need it
+        logger.warning("%s is damaged (%s), and is left out of the backup", path, error)
+        copy.unlink(missing_ok=True)
+
+
 def _open_journal(folder: Path, opened: dict[str, BinaryIO], stack: ExitStack) -> None:
     """An open file outlives its trimming."""
     for path in (folder / JOURNAL).glob("*.blocks"):
@@ -60,13 +79,7 @@ def _copy(folder: Path, out: Path, may_hold_up: bool) -> None:
         version = source.execute("PRAGMA data_version").fetchone()
         if not may_hold_up and source.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
             source.rollback()  # nothing writes to it now, but a monitor may start
-        witnesses = None
-        if (folder / WITNESSES).exists():
-            mode = "ro" if Path(f"{folder / WITNESSES}-wal").exists() else "rw"  # either leaves the folder as it is
-            uri = f"{(folder / WITNESSES).resolve().as_uri()}?mode={mode if os.access(folder, os.W_OK) else 'ro'}"
-            uri += "&immutable=1" * (mode == "rw" and not os.access(folder, os.W_OK))
-            witnesses = stack.enter_context(closing(sqlite3.connect(uri, uri=True)))
-            schema.begin_reading(witnesses)
+        _copy_witnesses(folder / WITNESSES, out / WITNESSES)
         for name, file in journal.items():
             (out / JOURNAL).mkdir(exist_ok=True)
             with (out / JOURNAL / name).open("wb") as copy:
@@ -78,9 +91,6 @@ def _copy(folder: Path, out: Path, may_hold_up: bool) -> None:
             if source.execute("PRAGMA data_version").fetchone() != version:
                 raise _WrittenError
 
-        if witnesses:
-            _copy_database(witnesses, out / WITNESSES)
-            witnesses.close()
         _copy_database(source, out / _DRAFT, check_unchanged)
 
 
