@@ -106,7 +106,7 @@ class Month:
         """Every event is followed by enough good strain for the stream to go on."""
         start, victim = self.now, self.chance.choice(self.scenario.detectors)
         blocks, since = self.blocks(start + seconds), (start + self.chance.randrange(seconds // 4)) * TICKS
-        hit = range(since, since + self.chance.randrange(BLOCK, seconds // 2) * TICKS)
+        hit = range(since, since + self.chance.randrange(BLOCK, seconds * 3 // 4 - 4 * BLOCK) * TICKS)
         if event == "outage":
             lost = self.chance.choice([[victim], self.scenario.detectors])
             blocks = [each for each in blocks if each.detector not in lost or each.start not in hit]

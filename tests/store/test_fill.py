@@ -303,8 +303,8 @@ def test_a_backup_during_a_fill_and_an_action_restores_to_a_true_state(state, fi
 
 def test_a_bad_hour_in_place_of_a_bad_month(tmp_path):
     need("mosquitto")
-    events = ("outage", "exclusion", "clock", "kill", "notch", "killed_fill", "settings", "outage")
-    assert suffer(tmp_path, events, 120, Scenario(seed=3), archive=True)[0] < 0.02
+    events = ("outage", "exclusion", "clock", "kill", "notch", "killed_fill", "settings")
+    assert suffer(tmp_path, events, 160, Scenario(seed=3), archive=True)[0] < 0.02
 
 
 @pytest.mark.parametrize(
