@@ -110,6 +110,15 @@ def test_growth_over_ten_hours_never_becomes_a_habit():
     assert GPS + 1800 < alert.onset_gps < alert.since_gps - 1800
 
 
+def test_a_steady_phase_does_not_make_the_noise_on_a_weak_line_pass_for_growth():
+    """Two minutes of a 1% line seem twice as loud about once a day, though its transforms show no step."""
+    steady = list(minutes([(0.16, 0.16)] * 30, locked=True))
+    gps, evidence = steady[25]
+    louder = replace(evidence.shared[0][0], first=found(27.3, 0.36), second=found(27.3, 0.36), variance_part=1)
+    steady[25] = gps, replace(evidence, shared=((louder,), evidence.shared[1]))
+    assert study.Replay().over(steady) == []
+
+
 def test_a_line_that_fills_its_layer_ends_nothing():
     assert times(raised(spells(NONE, (1e20, 1e20)))) == [12]
 

@@ -22,12 +22,12 @@ from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import open_store
 from tests.support import GPS, assert_same_estimates, blocks, client, ingest, recording
 
-COMB = drawn.comb(TEETH, 0.6j)
 TOKEN = {"Authorization": "Bearer t"}
 
 
-def between(start, end, omega=COMB):
-    return lambda hours: omega * np.clip(min(hours + 1, end) - max(hours, start), 0, 1)
+def between(start, end, height=0.6j, teeth=TEETH):
+    """The Ω(f) of a comb in each hour."""
+    return lambda hours: drawn.comb(teeth, height) * np.clip(min(hours + 1, end) - max(hours, start), 0, 1)
 
 
 @pytest.mark.parametrize(
@@ -37,8 +37,8 @@ def between(start, end, omega=COMB):
         (between(5.5, 12), (5, None)),
         (between(0, 3.5), (None, 4)),
         (lambda hours: between(2.5, 4)(hours) + between(8, 8.5)(hours) * 1j, (2, 9)),
-        (lambda hours: COMB * (0.3 if hours < 6 else 1), (None, None)),
-        (lambda hours: between(4.5, 7.5, drawn.comb(TEETH[7:8], 2))(hours) + drawn.background(3e-5), (4, 8)),
+        (lambda hours: drawn.comb(TEETH, 0.18j if hours < 6 else 0.6j), (None, None)),
+        (lambda hours: between(4.5, 7.5, 2, TEETH[7:8])(hours) + drawn.background(3e-5), (4, 8)),
     ],
     ids=["always", "came", "went", "twice", "louder", "a line on a background"],
 )
@@ -50,7 +50,7 @@ def test_the_dates_cover_all_of_it_and_at_most_an_hour_more(course, dates):
 
 
 def test_a_comb_costs_only_its_own_hours_of_a_longer_run():
-    with drawn_run(between(21.5, 26.5, drawn.comb(TEETH, 3)), 52) as run:
+    with drawn_run(between(21.5, 26.5, 3), 52) as run:
         start, end = proposed_dates(run)
         assert (start in (20, 21), end in (27, 28)) == (True, True)
         notches = as_listed(run.judgement.proposed_notches)

@@ -15,6 +15,7 @@ from sgwmon.alerts.one_cause import (
     UNPROVEN,
     Phases,
     Step,
+    both_rose,
     is_locked,
     paging,
     step,
@@ -77,13 +78,13 @@ def _explains(known: SharedLine, line: SharedLine) -> bool:
     return _near(line.frequency, known.first) or _power(line) * distance**2 < _power(known) * _SPLATTER**2
 
 
-def _threshold(line: SharedLine, lines: LinePair, one_cause: bool, thresholds: Thresholds) -> float:
+def _threshold(line: SharedLine, lines: LinePair, sudden: bool, thresholds: Thresholds) -> float:
     """In σ. A false alarm is mostly noise at one site on a line of the other: those lines' bins are the trials."""
     layer = layer_of(line.frequency)
     others = (each for own in lines for each in own if layer.f_low <= each.frequency < layer.f_high)
     bins = sum(2 * (1 + each.spread * SEGMENT) for each in (line.first, line.second, *others))
     chance = thresholds.false_alarms_per_day / CHECKS_PER_DAY / bins
-    return snr_for(min(chance / BY_CHANCE, 0.5) if one_cause else chance)
+    return snr_for(min(chance / BY_CHANCE, 0.5) if sudden else chance)
 
 
 @dataclass(frozen=True)
@@ -284,7 +285,8 @@ class LineWatch:
         steps = [step(course, site, factor) if course else None for site in range(2)]
         locked = is_locked(line) or any(is_locked(line, each.gps) for each in steps if each)
         at_once = together(*steps)
-        needed, rise = _threshold(line, evidence.lines or ((), ()), locked or at_once, thresholds), self._rise(line)
+        sudden = at_once or (locked and both_rose(*steps))
+        needed, rise = _threshold(line, evidence.lines or ((), ()), sudden, thresholds), self._rise(line)
         enough = rise.growth >= factor
         if self._was_there(line) and not (locked or is_mains(line.frequency)):
             # Resonances swell one at a time, and for a minute or two.

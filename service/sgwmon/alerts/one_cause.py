@@ -19,7 +19,7 @@ WITNESSED = "One kind of witness sees it at both sites."
 UNPROVEN = "It may be each site's own: neither its phase nor its onset shows one cause."
 
 BY_CHANCE = 1e-3
-"""At most, that noise at one site passes `is_locked` or `together`."""
+"""At most, that noise passes `is_locked`, or that it passes `both_rose` as well as the test of growth."""
 
 _DATED, _SHARP = 3.0, 5.0  # σ of a step in amplitude against the scatter on its two sides: to give a date, and to page
 _FEWEST_BEFORE = 6  # segments, which are two minutes
@@ -32,8 +32,8 @@ _SENSORS = {"MAG", "MIC", "ACC", "SEIS", "TILT", "RADIO", "MAINSMON", "TEMPERATU
 @dataclass(frozen=True)
 class Step:
     gps: float
-    plain: bool
-    """Whether it is sharp, and within a lock. Across a gap, `gps` is when the strain came back."""
+    sigmas: float
+    """0 across a gap, where `gps` is when the strain came back."""
 
 
 def step(course: Course, site: int, factor: float) -> Step | None:
@@ -55,13 +55,22 @@ def step(course: Course, site: int, factor: float) -> Step | None:
         return None
     earlier, end = course.ends[last : last + 2].tolist()
     if end - earlier > 2 * INTERVAL:
-        return Step(end - SEGMENT, plain=False)
-    return Step((earlier + end - SEGMENT) / 2, plain=bool(sigmas > _SHARP))
+        return Step(end - SEGMENT, 0.0)
+    return Step((earlier + end - SEGMENT) / 2, float(sigmas))
 
 
 def together(first: Step | None, second: Step | None) -> bool:
     """Whether both sites stepped up in the same minute, within a lock."""
-    return bool(first and second and first.plain and second.plain and abs(first.gps - second.gps) < INTERVAL)
+    return bool(
+        first and second and min(first.sigmas, second.sigmas) > _SHARP and abs(first.gps - second.gps) < INTERVAL
+    )
+
+
+def both_rose(first: Step | None, second: Step | None) -> bool:
+    """Whether both sites stepped up within a lock, by more than the noise on a steady line can make it seem."""
+    return bool(
+        first and second and first.sigmas and second.sigmas and math.hypot(first.sigmas, second.sigmas) > _SHARP + 1
+    )
 
 
 def is_locked(line: SharedLine, since: float = 0, for_long: bool = False) -> bool:

@@ -207,9 +207,6 @@ def estimates_with(run: "Span", notches: Sequence[ListedNotch]) -> list[Estimate
     lasting = past.cuts.plus((each.f_low, each.f_high) for each in notches if not each.is_dated).notches
     sums, cuts = Notched(whole, lasting).sums, Cuts(timed=tuple(each.cut for each in notches if each.is_dated))
     for start, end in pairwise(sorted(cuts.edges)):
-        if bands := cuts.dated_over(start, end):
-            settled = max(start, min(end, recent_from(past.end - INTERVAL)))
-            reading = run.view.trial_checker.settled(past, "between dates", start, settled, past.read)
-            if (part := (reading + run.within(settled, end).reading).by_frequency) is not None:
-                sums = sums + Notched(Notched(part, bands).applied(), lasting).sums - Notched(part, lasting).sums
+        if (bands := cuts.dated_over(start, end)) and (part := run.within(start, end).reading.by_frequency):
+            sums = sums + Notched(Notched(part, bands).applied(), lasting).sums - Notched(part, lasting).sums
     return estimates(sums)
