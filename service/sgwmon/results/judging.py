@@ -123,9 +123,12 @@ class Checker:
         self._readings, self._findings = _Memo(_READINGS_KEPT), _Memo(_FINDINGS_KEPT)
         self._blocks = _Memo(1)
 
-    def until(self, gps: int) -> "Checker":
-        """For a run in which a fill has changed the time from `gps` on. It keeps the readings that end before."""
-        checker = Checker()
+    def after_fill(self, before: Past, after: Past) -> "Checker":
+        """One that keeps the readings which end before the hour that a fill has changed, and the other blocks."""
+        checker, gps = Checker(), after.fills[1]
+        blocks = dict(self._blocks.get((before.cuts.key, before.epochs), {}))
+        blocks.pop(round_down(gps, _BLOCK), None)
+        checker._blocks.put((before.cuts.key, after.epochs), blocks)
         for key, (end, value) in self._readings.items():
             if end <= gps:
                 checker._readings.put(key, (end, value))

@@ -85,7 +85,7 @@ class BaselineView:
             return previous
         checkers = (previous.checker, previous.trial_checker) if previous else (Checker(), Checker())
         if previous and previous.past.fills != state.fills:
-            checkers = checkers[0].until(state.fills[1]), Checker()
+            checkers = checkers[0].after_fill(previous.past, Past.of(ledger, name)), Checker()
         return cls(
             state.running, state.totals, state.learning, state.filtered, Past.of(ledger, name), read_tail, *checkers
         )
