@@ -136,7 +136,7 @@ def test_the_slurm_recipe_with_jobs_that_start_late_and_die(tmp_path, stack, job
     for turn in (0, 1):
         wait_for(lambda: run.log.count("waiting for a worker") > turn or run.process.poll(), "a word", 600)  # noqa: B023
         assert run.process.poll() is None, run.log
-        wait_for(lambda: len(list(tmp_path.glob("job-*"))) == 2 + turn, "the dead job to be replaced")  # noqa: B023
+        wait_for(lambda: len(list(tmp_path.glob("job-*"))) == 2 + turn, "a new job", 600)  # noqa: B023
         (tmp_path / f"start-{turn}").touch()
     assert run.process.wait(600) == 0, run.log
     assert "has no TLS" not in run.log

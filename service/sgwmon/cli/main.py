@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 
 from sgwmon.cli.parser import RIVALS, build_parser
-from sgwmon.core.process import defer_unused_numpy, keep_freed_memory
+from sgwmon.core.process import defer_dataclass_methods, defer_unused_numpy, keep_freed_memory
 from sgwmon.errors import SgwmonError, UsageError
 from sgwmon.settings.loading import load
 from sgwmon.settings.table import SPECS
@@ -59,6 +59,8 @@ def run_process() -> int:
     gc.disable()  # imports make many objects and no garbage
     if sys.argv[1:] and {"-h", "--help", "--version"}.isdisjoint(sys.argv):
         defer_unused_numpy()
+    if sys.argv[1:2] == ["analyze"]:
+        defer_dataclass_methods()
     _log_to_stderr(timed=sys.argv[1:2] in (["serve"], ["demo"], ["publish"]))
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")

@@ -14,19 +14,20 @@ WAVELET = pywt.Wavelet("sym16")
 
 @cache
 def _step_filters(size: int) -> np.ndarray:
-    """One step's responses for a series of `size` samples, indexed [low-pass or high-pass, bin].
+    """One step's responses for a series of `size` samples, indexed [low-pass or high-pass, half, bin].
 
     They hold the advance of one sample, and the half, that go with keeping the odd samples.
     """
     advance = np.exp(2j * np.pi * np.arange(size // 2 + 1) / size)
-    return (fft.rfft([WAVELET.dec_lo, WAVELET.dec_hi], size) * advance / 2).astype(np.complex64)
+    responses = (fft.rfft([WAVELET.dec_lo, WAVELET.dec_hi], size) * advance / 2).astype(np.complex64)
+    return np.stack(_halves(responses), axis=1)
 
 
-def _halved(transforms: np.ndarray, response: np.ndarray) -> np.ndarray:
-    """The transform of every second sample of a filtered series: its upper half folds onto its lower one."""
+def _halves(transforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lower half, and the upper one as it folds onto that when every second sample is kept."""
     middle = transforms.shape[-1] // 2
-    upper = transforms[..., middle:] * response[middle:]
-    return transforms[..., : middle + 1] * response[: middle + 1] + np.conjugate(upper, out=upper)[..., ::-1]
+    upper = transforms[..., : middle - 1 : -1].copy()
+    return transforms[..., : middle + 1], np.conjugate(upper, out=upper)
 
 
 def decompose(transforms: np.ndarray) -> list[np.ndarray]:
@@ -40,8 +41,9 @@ def decompose(transforms: np.ndarray) -> list[np.ndarray]:
         step = RATE // layer.rate
         low_pass, high_pass = _step_filters(2 * FRAME // step)
         first = round((MARGIN * RATE + (WAVELET.dec_len - 3) / 2 * (step - 1)) / step)
-        layers.append(fft.irfft(_halved(transforms, high_pass))[..., first : first + STRIDE * layer.rate])
-        transforms = _halved(transforms, low_pass)
+        lower, upper = _halves(transforms)
+        detail, transforms = (lower * own[0] + upper * own[1] for own in (high_pass, low_pass))
+        layers.append(fft.irfft(detail)[..., first : first + STRIDE * layer.rate])
     return layers[::-1]
 
 

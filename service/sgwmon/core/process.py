@@ -1,9 +1,13 @@
 """Settings that only a process of our own may have: the C allocator's habits, and imports that it is spared."""
 
 import ctypes
+import dataclasses
 import importlib.util
 import os
 import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
@@ -45,3 +49,25 @@ def defer_unused_numpy() -> None:
             module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(module)
             setattr(np, name, module)
+
+
+def defer_dataclass_methods() -> None:
+    """Have a dataclass's methods compiled when they are first called, which most never are.
+
+    Up to Python 3.12 each is compiled on its own, and that is a fifth of the time that `analyze` takes to start.
+    """
+    if (create := getattr(dataclasses, "_create_fn", None)) is None:
+        return
+
+    def deferred(name: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
+        if name == "__init__":  # its signature is read
+            return create(name, *arguments, **options)
+        compiled = cache(lambda: create(name, *arguments, **options))
+
+        def method(*values: Any) -> Any:
+            return compiled()(*values)
+
+        method.__name__ = name
+        return method
+
+    vars(dataclasses)["_create_fn"] = deferred

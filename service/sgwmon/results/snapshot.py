@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sgwmon.alerts.alert import Alert
 from sgwmon.engine.engine import Analysis
@@ -16,7 +16,9 @@ from sgwmon.ledger.segments import DetectorSegment, Segments
 from sgwmon.results.span import BaselineView, Span
 from sgwmon.results.status import Status, status_of
 from sgwmon.results.verdict import Conditions
-from sgwmon.results.witnesses.findings import Witnesses
+
+if TYPE_CHECKING:  # most jobs have none, and are spared the import
+    from sgwmon.results.witnesses.findings import Witnesses
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Snapshot:
 
     All that is made from a snapshot stays true while this does, but for the detectors' own part of `tail`.
     """
-    witnesses: Witnesses | None = None
+    witnesses: "Witnesses | None" = None
     parts: tuple["Snapshot", ...] = ()
     """The runs, if it is several that are read together."""
 
@@ -63,7 +65,7 @@ class Snapshot:
         same = replace(previous, tail=tail, revision=0, witnesses=None) == taken
         return replace(taken, revision=previous.revision + (not same))
 
-    def with_witnesses(self, witnesses: Witnesses | None) -> "Snapshot":
+    def with_witnesses(self, witnesses: "Witnesses | None") -> "Snapshot":
         """Their thread counts its own changes."""
         if witnesses is None:
             return self

@@ -1,12 +1,13 @@
 """HDF5 files: GWOSC's, gwpy's, PyCBC's, and those that people lay out themselves."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from sgwmon.errors import SgwmonError
 from sgwmon.io.strain import arrays
@@ -57,6 +58,18 @@ class Hdf5Series(arrays.ArraysSeries):
 
     def _arrays(self) -> AbstractContextManager[Any]:
         return open_file(self.path)
+
+    def rows(self, wanted: Sequence[range]) -> Iterator[np.ndarray]:
+        if self.column.key is not None:
+            yield from super().rows(wanted)
+            return
+        with open_file(self.path) as file:
+            dataset = file[self.column.array]
+            for rows in wanted:  # indexing would first fill each array with zeros
+                samples = np.empty(max(0, min(rows.stop, len(dataset)) - rows.start), dataset.dtype.newbyteorder("="))
+                if len(samples):
+                    dataset.read_direct(samples, np.s_[rows.start : rows.start + len(samples)])
+                yield samples
 
 
 def scan(path: Path, chooser: Chooser) -> list[StoredSeries]:

@@ -4,24 +4,25 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from sgwmon.core.names import in_order
 from sgwmon.errors import SgwmonError
 from sgwmon.io import formats
-from sgwmon.io.strain import finding, frames, hdf5, numpy_files, text_strain
+from sgwmon.io.strain import finding
 from sgwmon.io.strain.choice import ChannelError, Chooser, prefix_of
 from sgwmon.io.strain.finding import Found
 from sgwmon.io.strain.stored import StoredSeries
 
 Reader = Callable[[Path, Chooser], list[StoredSeries]]
 
-_READERS: dict[str, Reader] = {
-    formats.HDF5: hdf5.scan,
-    formats.FRAMES: frames.scan,
-    formats.NPY: numpy_files.scan,
-    formats.NPZ: numpy_files.scan,
-    formats.TEXT: text_strain.scan,
+_READERS = {  # imported when they are needed, since starting takes a fifth of a short job
+    formats.HDF5: "hdf5",
+    formats.FRAMES: "frames",
+    formats.NPY: "numpy_files",
+    formats.NPZ: "numpy_files",
+    formats.TEXT: "text_strain",
 }
 
 
@@ -32,7 +33,7 @@ def _reader(path: Path) -> Reader:
         raise SgwmonError(f"{path} is {kind}; {advice}")
     if kind == formats.TEXT and path.name.lower().endswith(finding.BINARY_SUFFIXES):
         raise SgwmonError(f"{path} is neither an HDF5 file nor a frame file, whatever its name says")
-    return _READERS[kind]
+    return import_module(f"sgwmon.io.strain.{_READERS[kind]}").scan
 
 
 def _scan_file(path: Path, chooser: Chooser) -> list[StoredSeries]:
