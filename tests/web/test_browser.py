@@ -167,7 +167,7 @@ def test_the_demo_tells_its_story(tmp_path, page):
         expect(page.locator("#budget")).to_contain_text("Magnetic budget: (")
         expect(page.locator("#omega-spectrum")).to_contain_text("magnetic")
 
-        play_until(96)
+        play_until(84)
         expect(page.locator("#verdict")).to_have_text("▲ CORRELATED NOISE · Ω SUSPECT")
         expect(page.locator("#proposals")).to_contain_text("comb of 1 Hz from 0.5 Hz, seen by H1:PEM-EY_MAINSMON")
         assert_fits_the_wall(page)

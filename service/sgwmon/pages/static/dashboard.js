@@ -106,7 +106,7 @@ function showFigures(status, choice) {
   byId("simulated").hidden = !status.simulated;
   showNote("injected", status.injected);
   byId("shifted").hidden = !status.time_shift;
-  byId("less-card").hidden = choice.baselines.length > 1 || (choice.focus.magnetic_measured_coverage ?? null) === null;
+  byId("less-card").hidden = choice.baselines.length > 1 || choice.focus.magnetic_measured_coverage === null;
   byId("suspect").hidden = !own?.suspect;
   const notes = choice.whole ? choice.baselines.map((each) => each.note && `${each.name}: ${each.note}`) : [own?.note];
   showNote("estimate-note", notes.filter(Boolean).join(" "));
@@ -171,7 +171,7 @@ async function loadByFrequency(choice, answers) {
   [known.spectrum, known.coherence, known.magnetic] = await answers(
     get("diagnostics/omega-spectrum", { ...query, statistic }),
     get("diagnostics/coherence", query),
-    (focus.magnetic_coverage ?? focus.magnetic_measured_coverage ?? null) === null ? null : get("magnetic", { ...query, statistic }));
+    (focus.magnetic_coverage ?? focus.magnetic_measured_coverage) === null ? null : get("magnetic", { ...query, statistic }));
   for (const [id, found] of [["omega-spectrum", known.spectrum], ["coherence", known.coherence]]) {
     byId(`${id}-scope`).textContent = `${focus.name}, ${duration(found.live_seconds)}`;
     showNote(`${id}-note`, found.note);
