@@ -77,7 +77,8 @@ function alertTimes({ onset_gps: onset, since_gps: since, until_gps: until }) {
 
 function spanWords({ start, end }) {
   const hasEnd = end && end < LATEST_GPS;
-  return start || hasEnd ? `${start ? utcMinute(start) : "the start"} to ${hasEnd ? utcMinute(end) : "the end"} UTC` : "all time";
+  if (start && hasEnd) return `${utcMinute(start)} to ${utcMinute(end)} UTC`;
+  return start ? `from ${utcMinute(start)} UTC on` : hasEnd ? `up to ${utcMinute(end)} UTC` : "all time";
 }
 
 const actionWords = ({ who, what, reason }) => `${who}: ${what}${reason ? ` (${reason})` : ""}`;

@@ -78,7 +78,7 @@ function notchExtent(notches) {
 
 function notchDates(notches) {
   const dates = distinct(notches.filter(({ start, end }) => start || end).map(spanWords));
-  return dates.length ? `, ${notches.some(({ start, end }) => !start && !end) ? "some only " : ""}for ${firstOf(dates, 2)}` : "";
+  return dates.length ? `, ${notches.some(({ start, end }) => !start && !end) ? "some only " : ""}${firstOf(dates, 2)}` : "";
 }
 
 // One entry for each action, since a comb is hundreds of notches.

@@ -19,7 +19,7 @@ function draw(target, traces, xaxis, yaxis, extra = {}) {
   const layout = {
     paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)", font: { color: TEXT, size },
     margin: { l: 10, r: 10, t: 10, b: 10 }, uirevision: target.dataset.choice ?? "fixed",
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 0.9 * size }, tracegroupgap: 0 },
     // On a touch screen a drag must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     xaxis: axis({ ...xaxis, visible: !empty }), yaxis: axis({ ...yaxis, visible: !empty }),
@@ -73,8 +73,8 @@ function plotLagged(target, layer, omega) {
   const { lag = [], rho = [], error, per_unit_omega: shape = [] } = layer?.lagged ?? {};
   const milliseconds = lag.map((seconds) => 1000 * seconds);
   const traces = [
-    points("measured", milliseconds, rho, rho.map(() => error)),
-    curve("a background", milliseconds, shape.map((value) => value * omega), 1),
+    { ...points("measured", milliseconds, rho, rho.map(() => error)), showlegend: false },
+    { ...curve("a background of this Ω", milliseconds, shape.map((value) => value * omega), 1), showlegend: true },
   ];
   return draw(target, traces, { title: "Lag (ms)" }, { title: "ρ(τ)", exponentformat: "none" });
 }
@@ -86,7 +86,7 @@ function plotSpectra(target, detectors, sharedLines, key = "amplitude") {
       each[key][Math.round((frequency - each.frequency[0]) / (each.frequency[1] - each.frequency[0]))] ?? 0));
     const frequencies = sharedLines.map((line) => line.frequency);
     traces.push({
-      name: "shared line", x: frequencies, y: frequencies.map((frequency) => 1.5 * peak(frequency)),
+      name: "shared line", showlegend: false, x: frequencies, y: frequencies.map((frequency) => 1.5 * peak(frequency)),
       mode: frequencies.length > 8 ? "markers" : "markers+text", text: frequencies.map((each) => each.toFixed(2)),
       textposition: frequencies.map((_, at) => (at % 2 ? "top right" : "top center")),
       marker: { symbol: "triangle-down", size: 11, color: TEXT },
@@ -161,7 +161,7 @@ function plotCouplings(target, couplings) {
       ...(given && isNewest ? [{ ...curve(`${site}, as given`, frequency, given, index, { width: 1, dash: "dot" }), showlegend: true }] : []),
     ];
   });
-  return draw(target, traces, frequencyAxis, { title: "Strain / pT", type: "log", dtick: 1 });
+  return draw(target, traces, { title: frequencyAxis.title, type: "log", nticks: 6 }, { title: "Strain / pT", type: "log", dtick: 1 });
 }
 
 function plotCoherence(target, coherence, marks = {}) {

@@ -12,7 +12,7 @@ const SEGMENT_STATES = {
 // Plotly does not wrap the text of a label.
 const wrapped = (text) => text.match(/.{1,60}(?:\s|$)|.{1,60}/g).slice(0, 5).map(plainLabel).join("<br>");
 
-function timeMarks({ alerts = [], actions = [], exclusions = [], proposed = [] }, [first, last]) {
+function timeMarks({ alerts = [], actions = [], exclusions = [], proposed = [] }, [first, last], newest) {
   const at = (gps) => utc(Math.min(Math.max(gps, first), last));
   const boxes = (name, colour, spans, floor, top) => {
     const shown = spans.filter(({ start, end }) => start < last && first < end);
@@ -33,7 +33,7 @@ function timeMarks({ alerts = [], actions = [], exclusions = [], proposed = [] }
   return [
     boxes("excluded", `${DIM}55`, exclusions, 0, 1),
     boxes("proposed", styled("caution"), proposed, 0, 0.03),
-    boxes("alert", ALARM, alerts.map((each) => ({ start: each.since_gps, end: each.until_gps ?? last })), 0.97, 1),
+    boxes("alert", ALARM, alerts.map((each) => ({ start: each.since_gps, end: each.until_gps ?? Math.max(newest, each.since_gps) })), 0.97, 1),
     pins("onset", "triangle-down", ALARM, 0.96, alerts.map((each) => [each.onset_gps, `The noise of ${alertName(each)} began.`])),
     // In a replay, the wall clock is far from the strain's.
     pins("action", "diamond", TEXT, 0.02, actions.map((each) => [first <= each.gps && each.gps <= last ? each.gps : each.strain_gps, actionWords(each)])),
@@ -45,7 +45,7 @@ function drawAgainstTime(target, traces, extent, yaxis, marks, extra = {}) {
   const range = [marks.start ?? extent[0], marks.end ?? extent[1]];
   if (!traces.some((trace) => trace.x.length)) return draw(target, [], {}, {});
   const xaxis = { type: "date", tickangle: 0, nticks: Math.max(3, Math.round(target.clientWidth / 110)), range: range.map(utc), showgrid: false };
-  return draw(target, [...traces, ...timeMarks(marks, range)], xaxis, { fixedrange: true, ...yaxis }, { ...markAxis(), hovermode: "closest", ...extra });
+  return draw(target, [...traces, ...timeMarks(marks, range, extent[1])], xaxis, { fixedrange: true, ...yaxis }, { ...markAxis(), hovermode: "closest", ...extra });
 }
 
 // The steps' positions, in runs that have no gap.
@@ -121,7 +121,14 @@ function plotSpectrogram(target, { start, end, edges, significance, frequency },
   const ticks = high > 4 * low ? frequencyAxis : { title: frequencyAxis.title, type: "log", nticks: 5 };
   // The alerts' marks get room above the highest row.
   const yaxis = { ...ticks, range: [low, high * (high / low) ** 0.06].map(Math.log10), showgrid: false, fixedrange: false };
-  return drawAgainstTime(target, [map], [start[0], end.at(-1)], yaxis, marks);
+  // A loud line is cleaned out before the sums are made, so its alert is all that is left of it.
+  const lines = (start.length && marks.alerts || []).filter((each) => each.frequency !== null);
+  const alerted = {
+    x: lines.flatMap((each) => [utc(each.onset_gps ?? each.since_gps), utc(each.until_gps ?? Math.max(end.at(-1), each.since_gps)), null]),
+    y: lines.flatMap((each) => [each.frequency, each.frequency, null]),
+    name: "a line's alert", mode: "lines", line: { color: ALARM, dash: "dot", width: 1.5 }, hoverinfo: "skip", showlegend: true,
+  };
+  return drawAgainstTime(target, lines.length ? [map, alerted] : [map], [start[0], end.at(-1)], yaxis, marks);
 }
 
 function plotLineHistory(target, { start, end, strength, error, significance }, marks = {}) {

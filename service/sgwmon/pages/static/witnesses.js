@@ -48,5 +48,6 @@ function showMagnetic(magnetic, pick) {
   byId("budget").title = [magnetic?.note, magnetic?.measured?.note].filter(Boolean).join(" ");
   byId("field-card").hidden = !magnetic;
   byId("coupling-card").hidden = !magnetic?.couplings?.length;
-  return magnetic && Promise.all([plotField(byId("field"), magnetic.pairs), plotCouplings(byId("coupling"), magnetic.couplings ?? [])]);
+  // Plotly cannot lay out a plot in a closed drawer. Opening it asks for all again.
+  return magnetic && byId("operator").open && Promise.all([plotField(byId("field"), magnetic.pairs), plotCouplings(byId("coupling"), magnetic.couplings ?? [])]);
 }
