@@ -178,7 +178,7 @@ def later_programs(folder: Path, pieces: int = 4, seconds: int = 120) -> str:
     for name, path, notching in (("an export", exports[0], True), ("their combination", combined, False)):
         out = Path(tempfile.mkdtemp(dir=folder))
         flags = "--model_prior_file", folder / "priors.json", "--apply_notching", notching, "--outdir", out
-        outcome = _run("pygwb_pe", "--input_file", path, *flags)
+        outcome = _run("pygwb_pe", "--input_file", path, "--quantiles", "[0.05, 0.5, 0.95]", *flags)
         for result in out.glob("*_result.json"):
             theirs, ours = json.loads(result.read_text()), sgwmon.fit(path, lowest_omega=1e-7).log_bayes_factor
             outcome += (
