@@ -189,7 +189,7 @@ class BroadbandWatch:
             return None
         # Noise that has been growing is accepted as it is now, and not at its mean.
         newest = self.noise
-        while change := _largest_change(newest, Thresholds(false_alarms_per_day=CHECKS_PER_DAY)):
+        while change := _largest_change(newest, Thresholds(false_alarms_per_day=10)):
             newest = newest[change.edge :]
         level = NormalLevel(newest.as_block(newest.start), True, self.alert, gps)
         if self.alert.noise_end_gps is None:
