@@ -58,12 +58,10 @@ def test_loud_noise_that_was_there_from_the_start_goes_with_a_notice_and_no_page
 
 
 def test_thresholds_are_settings():
-    stream, counts = blocks(1000, 60, GROWING), []
-    usual = Thresholds()
-    for thresholds in (usual, replace(usual, smallest_line=0.2), replace(usual, line_growth=100)):
-        ledger = Ledger(1, Analysis(("H1", "L1")), thresholds)
-        engine = Engine(ledger.analysis, ledger.record)
-        for block in stream:
-            engine.feed(block)
-        counts.append(len(ledger.alerts))
-    assert counts == [1, 0, 0]
+    usual, analysis = Thresholds(), Analysis(("H1", "L1"))
+    settings = usual, replace(usual, smallest_line=0.2), replace(usual, line_growth=100)
+    ledgers = [Ledger(1, analysis, thresholds) for thresholds in settings]
+    engine = Engine(analysis, lambda *minute: [ledger.record(*minute) for ledger in ledgers])
+    for block in blocks(1000, 60, GROWING):
+        engine.feed(block)
+    assert [len(ledger.alerts) for ledger in ledgers] == [1, 0, 0]
