@@ -92,6 +92,14 @@ def test_virgo_joins_a_bound_changes_and_virgo_is_forgotten_in_one_run(state, st
         assert recorder.snapshot.status().combined.estimates == status.combined.estimates
 
 
+def test_strain_that_is_taken_before_the_recovery_is_kept_as_in_the_demo(stream):
+    with recording() as recorder:
+        ingest(recorder, part(stream, 0, 40, THREE[:2]))
+        recorder.recover()
+        status = ingest(recorder, part(stream, 40, 80, THREE[:2]))
+    assert status.baselines[0].live_seconds == 72
+
+
 def kept(recorder):
     snapshot = recorder.snapshot
     return snapshot.run, [each.reason for each in (*snapshot.notches.in_force, *snapshot.exclusions)]

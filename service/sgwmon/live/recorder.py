@@ -85,8 +85,10 @@ class Recorder(Operating):
             wanted = self._wanted
             ending = wanted and runs.reason_to_end(self._run.settings, wanted)
             if wanted and not ending:
+                before = self._ledger.analysis
                 runs.take_settings(self._ledger, wanted)
-                self._start_intake()
+                if self._ledger.analysis != before:  # the engine may hold strain that no journal has
+                    self._start_intake()
             self._intake.replay(self._check_open)
             if ending:
                 self._change_run(ending, MONITOR, True, self._write)
