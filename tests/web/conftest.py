@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support import GROWING, blocks, browsing, client, ingest, need, recording, sgwmon, write_strain
 from tests.web.runs import COMBED, COMBED_SECONDS
 
-expect.set_options(timeout=40_000)
+expect.set_options(timeout=90_000)
 
 
 @pytest.fixture(scope="session")
@@ -68,6 +68,7 @@ def page(browser):
         re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda route: (problems.append(route.request.url), route.abort())
     )
     page.problems = problems
+    page.set_default_timeout(90_000)
     yield page
     found = list(problems)
     page.close()

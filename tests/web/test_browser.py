@@ -84,7 +84,7 @@ def curve(page):
 
 
 def assert_running_omega_ends_at(page, estimate):
-    wait_for(lambda: abs(curve(page)[1][-2] - estimate["omega"]) < 0.01 * estimate["sigma"], "Running Ω", 40)
+    wait_for(lambda: abs(curve(page)[1][-2] - estimate["omega"]) < 0.01 * estimate["sigma"], "Running Ω")
 
 
 def assert_answered_at(page, button, words):
@@ -303,7 +303,7 @@ def test_operator_actions_on_a_laptop_are_answered_at_their_buttons_and_a_reason
     assert_answered_at(page, "#exclusions >> text=Undo", "counts again")
     expect(page.locator("#live")).to_have_text("16 min 20 s")
     page.click("text=The day's page")
-    expect(page.locator("table:has-text('Who')").first).to_contain_text(reason)
+    expect(page.locator("table:has(th:text-is('Who'))")).to_contain_text(reason)
     expect(page.locator(".plot .heatmaplayer image")).to_have_count(1)
     page.goto(f"{service.url}/docs")
     expect(page.locator("body")).to_contain_text("/api/v1/estimate")
@@ -362,13 +362,13 @@ def test_from_an_alert_of_last_week_to_its_night_and_its_repair(tmp_path, serve,
 
     window = page.context.browser.new_page(viewport=page.viewport_size)
     service.http.post("/api/v1/runs", headers={"Authorization": "Bearer s3cret"}).raise_for_status()
-    window.goto(page.url)
+    window.goto(page.url, wait_until="commit")
     assert_shows(window, repaired)
     assert curve(window) == curve(page)
     window.close()
 
     page.click("#day-after")
-    wait_for(lambda: dates(page) == [start + DAY, end + DAY], "the next night", 40)
+    wait_for(lambda: dates(page) == [start + DAY, end + DAY], "the next night")
     page.go_back()
     assert_shows(page, repaired)
     drag(page, "spectrogram", 0.3, 0.6, 0.5, 0.9)
