@@ -11,7 +11,10 @@ let known = {}; // the other answers for the view that is shown
 let heardAt = Date.now();
 let latest = 0;
 let renewals = 0;
-let trouble = "";
+let trouble = null; // why the last request for the status failed, if it did
+
+// A browser that is busy drawing asks late, which is no fault of the monitor.
+const isLost = () => trouble !== null && Date.now() - heardAt >= LOST_MS;
 
 // Several runs, as in run=1,2, are read together over a span. All else is of the last of them.
 function route(path, query = {}) {
@@ -263,7 +266,7 @@ function load(status, choice) {
 
 // Shows all that is known, and asks for what is due.
 function show() {
-  if (!present || Date.now() - heardAt >= LOST_MS) return;
+  if (!present || isLost()) return;
   const view = currentView();
   showPresent(view);
   showNote("refusal", [view.problem, ...distinct(Object.values(known.refusals))].filter(Boolean).map((text) => `✕ ${text}`).join(" "));
@@ -296,7 +299,7 @@ async function refresh() {
   try {
     const status = await get("status", { run: null }, LOST_MS);
     if (mine !== latest) return;
-    [present, heardAt, trouble] = [status, Date.now(), ""];
+    [present, heardAt, trouble] = [status, Date.now(), null];
   } catch (error) {
     trouble = error instanceof TypeError ? "" : error.message; // the watchdog below tells the operator
     return;
@@ -313,9 +316,8 @@ async function refreshAll() {
 }
 
 function watchConnection() {
-  const silence = Date.now() - heardAt;
-  if (silence < LOST_MS) return;
-  const detail = `The monitor has not answered for ${duration(silence / 1000)}. These numbers are stale. ${trouble}`;
+  if (!isLost()) return;
+  const detail = `The monitor has not answered for ${duration((Date.now() - heardAt) / 1000)}. These numbers are stale. ${trouble}`;
   showVerdict({ level: "stale", words: "✕ NO CONNECTION", detail }, true);
   byId("detectors").textContent = "? unknown";
 }
