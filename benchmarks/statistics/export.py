@@ -175,9 +175,11 @@ def later_programs(folder: Path, pieces: int = 4, seconds: int = 120) -> str:
     priors = {name: prior | {"__prior__": True, "__module__": "bilby.core.prior"} for name, prior in _PRIORS.items()}
     (folder / "priors.json").write_text(json.dumps(priors))
     # pygwb_combine leaves NaN in the notches, which pygwb_pe drops; then the mask no longer fits.
-    for name, path, notching in (("an export", exports[0], True), ("their combination", combined, False)):
+    (notches := folder / "notches.txt").write_text("59, 61, mains\n1000, 1001, outside the band\n")
+    listed = ["--notch_list_path", notches]
+    for name, path, notching in (("an export", exports[0], []), ("their combination", combined, listed)):
         out = Path(tempfile.mkdtemp(dir=folder))
-        flags = "--model_prior_file", folder / "priors.json", "--apply_notching", notching, "--outdir", out
+        flags = "--model_prior_file", folder / "priors.json", *notching, "--outdir", out
         outcome = _run("pygwb_pe", "--input_file", path, "--quantiles", "[0.05, 0.5, 0.95]", *flags)
         for result in out.glob("*_result.json"):
             theirs, ours = json.loads(result.read_text()), sgwmon.fit(path, lowest_omega=1e-7).log_bayes_factor
