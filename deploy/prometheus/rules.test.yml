@@ -311,3 +311,16 @@ tests:
             exp_annotations:
               summary: "The disk of the state folder has under 2 GB free"
               runbook: docs/runbook.md#disk-filling
+
+  - name: nobody is called about a detector that is away
+    interval: 1m
+    input_series:
+      - {series: 'sgwmon_baseline_away{baseline="H1V1"}', values: 1x200}
+      - {series: 'sgwmon_detector_away{detector="V1"}', values: 1x200}
+      - {series: 'sgwmon_live_seconds_total{baseline="H1V1"}', values: 60x200}
+      - {series: 'sgwmon_missing_seconds{detector="V1"}', values: 0+60x200}
+      - {series: 'sgwmon_alert_paging{baseline="H1V1",kind="broadband",band="20-40"}', values: 1x200}
+    alert_rule_test:
+      - {eval_time: 3h, alertname: NoLiveData}
+      - {eval_time: 3h, alertname: StrainMissing}
+      - {eval_time: 3h, alertname: CorrelatedNoiseGrowth}

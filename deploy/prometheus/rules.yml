@@ -6,7 +6,7 @@ groups:
       # The monitor has already judged the growth, so there is no wait.
       # The minute of memory keeps a restart from resolving the alert and firing it again.
       - alert: CorrelatedNoiseGrowth
-        expr: max_over_time(sgwmon_alert_paging[1m]) == 1
+        expr: max_over_time(sgwmon_alert_paging[1m]) == 1 unless on (instance, baseline) sgwmon_baseline_away == 1
         labels:
           severity: page
         annotations: &growth
