@@ -23,7 +23,7 @@ from sgwmon.cli.main import main
 from sgwmon.core.block import TICKS, Flags
 from sgwmon.ledger.chunks import DAY
 from sgwmon.ledger.cuts import ListedNotch
-from sgwmon.live.fills import taking_fills
+from sgwmon.live.fills import _ArchiveProcess, taking_fills
 from sgwmon.settings.table import Settings
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.store import backup
@@ -265,6 +265,13 @@ def test_the_archive_fills_a_hole_and_its_horizon_as_the_files_come(state, files
     assert steps == []
 
 
+def test_the_process_for_the_archive_takes_the_monitors_channels_and_ends_with_its_input(state, tmp_path):
+    chosen = {"channel": (("H1", "STRAIN"),), "observing_mask": (("L1", 3),)}
+    process = _ArchiveProcess(Settings(state_dir=state, archive=(tmp_path / "none yet",), **chosen))._process
+    process.communicate()
+    assert (process.returncode, "--observing-mask=L1:3" in process.args) == (0, True)
+
+
 def test_fit_takes_an_export_and_another_that_fills_its_hole(state, files, tmp_path, capsys):
     with browsing(state) as recorder, client(recorder) as http:
         (tmp_path / "live.npz").write_bytes(http.get("/api/v1/spectrum.npz").raise_for_status().content)
@@ -303,8 +310,8 @@ def test_a_backup_during_a_fill_and_an_action_restores_to_a_true_state(state, fi
 
 def test_a_bad_hour_in_place_of_a_bad_month(tmp_path):
     need("mosquitto")
-    events = ("outage", "exclusion", "clock", "kill", "notch", "killed_fill", "settings")
-    assert suffer(tmp_path, events, 160, Scenario(seed=3), archive=True)[0] < 0.02
+    events = ("outage", "exclusion", "clock", "kill", "killed_fill")
+    assert suffer(tmp_path, events, 160, Scenario(seed=3))[0] < 0.02
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def _wanted(target: Target, job: Job, settings: Settings, replacing: bool) -> di
         if early := ranges.length(ranges.common(asked, [(0, start)])):
             why = "they belong to an earlier run" if start == target.floor else "give --start to add them"
             logger.info("%s: %d s of the files lie before run %d, and are not used: %s", name, early, ledger.run, why)
-        if (late := ranges.length(ranges.common(asked, [(ledger.closed_until[name], LATEST_GPS)]))) > INTERVAL:
+        if (late := ranges.length(ranges.common(asked, [(ledger.closed_until[name], LATEST_GPS)]))) > 2 * INTERVAL:
             logger.info("%s: %d s of the files lie after the run's closed minutes, and are not used", name, late)
     if not any(wanted.values()):
         span = f"GPS {target.start} to {max(ledger.closed_until.values())}"
