@@ -27,8 +27,9 @@ POLL, POLLS_TO_A_PLOT = 2, 3  # as in the page
 QUICK = ("history?{statistic}&{alpha}",)
 SLOW = ("diagnostics/layers?{statistic}&{alpha}", "diagnostics/spectra", "diagnostics/lines", "alerts", "exclusions")
 MORE = ("notches", "diagnostics/omega-spectrum?{statistic}", "diagnostics/coherence")
-OLD_PAGE = PAGE = QUICK, SLOW + MORE
+OLD_PAGE = QUICK, SLOW + MORE
 """What a page asks for at every third poll, and what it asks for once a minute."""
+PAGE = QUICK, (*SLOW, *MORE, "actions", "runs", "diagnostics/spectrogram")
 
 
 @dataclass
