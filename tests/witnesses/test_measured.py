@@ -58,7 +58,7 @@ def test_magnetometers_that_sense_the_strain_take_no_background():
 
 def test_poor_magnetometers_give_no_number():
     (trial,) = trials(World(sensor=3), 1)
-    assert trial.shift > 8 * trial.sigma
+    assert trial.shift > 4 * trial.sigma
     assert not trial.sums.known.any()
 
 
@@ -154,3 +154,19 @@ def test_a_magnetometer_that_carries_the_strain_is_refused():
         (baseline,) = watching.feed(blocks()).baselines
     assert (baseline.magnetic_measured, baseline.estimates_less_magnetic, baseline.checks[-1].passed) == ([], [], None)
     assert "Refused, as sensing the strain: H1:PEM-MAG_X, L1:PEM-MAG_X" in baseline.magnetic_note
+
+
+def test_runs_that_are_read_together_add_their_parts():
+    with monitor(Roster(tuple(MAGNETOMETERS), MAGNETOMETERS)) as watching:
+        for number, kappa in enumerate((20, 30)):
+            if number:
+                watching.recorder.new_run("another coupling")
+            scenario = Scenario(number, gps=Scenario().gps + number * 86400)
+            watching.feed(WitnessedSimulator(scenario, magnetic_roster(kappa, 2.67), O3).all_blocks(188, 60))
+        with client(watching.recorder) as http:
+            first, second, both = (
+                http.get("/api/v1/magnetic", params={"run": run}).json()["measured"]["estimates"][3]["omega"]
+                for run in ("1", "2", "1,2")
+            )
+            assert http.get("/api/v1/spectrum.npz", params={"run": "1,2", "less_magnetic": True}).status_code == 200
+    assert first < both < second

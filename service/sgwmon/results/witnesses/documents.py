@@ -18,7 +18,7 @@ from sgwmon.results.diagnostics import short
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.span import Span
 from sgwmon.results.status import Labelled
-from sgwmon.results.witnesses.findings import Witnesses
+from sgwmon.results.witnesses.findings import Witnesses, magnetic_reading
 from sgwmon.results.witnesses.magnetic import MagneticReading
 from sgwmon.witnesses.budget import (
     MagneticEstimate,
@@ -191,7 +191,7 @@ def magnetic(span: Span, statistic: str) -> MagneticDocument:
     """`statistic` is that of its spectra."""
     span = span.plain
     snapshot, row = span.snapshot, STATISTICS.index(statistic)
-    reading = snapshot.witnesses.magnetic(span) if snapshot.witnesses else MagneticReading(span.name)
+    reading = magnetic_reading(span)
     shifts, terms = reading.shifts, reading.sums.terms
     spectra = [shift_by_frequency(terms[pair], reading.coupling(pair), bands.narrow_sums) for pair in shifts]
     return MagneticDocument(

@@ -16,7 +16,7 @@ from sgwmon.correlation.estimates import estimates
 from sgwmon.errors import SgwmonError
 from sgwmon.results.judging import Judgement
 from sgwmon.results.span import Span
-from sgwmon.results.witnesses.magnetic import MagneticReader, MagneticReading
+from sgwmon.results.witnesses.magnetic import MagneticReader, MagneticReading, MagneticSums
 from sgwmon.results.witnesses.states import Arrival, WitnessStatus, witness_status
 from sgwmon.store.witnesses.sums import WitnessSums
 from sgwmon.witnesses.causes import RECENT, Band, coherence_in, first_look, ranked, sighting
@@ -212,6 +212,27 @@ class Witnesses:
 
         unreadable = magnetic.unjudged("The stored sums cannot be read.")
         return self._keep(("check", run.name, run.is_trial), reading, judged, unreadable)
+
+
+def magnetic_reading(span: Span) -> MagneticReading:
+    """Of any span. Runs that are read together have a measured part, but no budget, as their scales may differ."""
+    snapshot, name = span.snapshot, span.name
+    if snapshot.witnesses:
+        return snapshot.witnesses.magnetic(span)
+    readings = [
+        run.witnesses.magnetic(run.span(name, span.start, span.end).trying(span.past.cuts.notches))
+        for run in snapshot.parts
+        if run.witnesses and name in run.baselines and run.witnesses.roster.pairs(name)
+    ]
+    if not readings:
+        return MagneticReading(name)
+    sums = sum((each.sums for each in readings), MagneticSums())
+    return replace(
+        readings[-1],
+        roster=replace(readings[-1].roster, couplings={}),
+        sums=replace(sums, terms={}, fields={}),
+        live_seconds=span.closed.live_seconds,
+    )
 
 
 def _by_reason(proposals: Sequence[ProposedNotch]) -> dict[str, Bands]:

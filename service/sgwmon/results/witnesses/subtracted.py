@@ -9,6 +9,7 @@ from sgwmon.correlation.fine import Notched
 from sgwmon.errors import SgwmonError
 from sgwmon.ledger.ledger import RunningSums
 from sgwmon.results.span import Span, remembered
+from sgwmon.results.witnesses.findings import magnetic_reading
 from sgwmon.results.witnesses.magnetic import MagneticReading
 
 
@@ -23,8 +24,7 @@ class LessMagnetic(Span):
 
     @remembered
     def magnetic(self) -> MagneticReading:
-        witnesses = self.snapshot.witnesses
-        return witnesses.magnetic(self.plain) if witnesses else MagneticReading(self.name)
+        return magnetic_reading(self.plain)
 
     @remembered
     def running(self) -> RunningSums:
