@@ -132,6 +132,7 @@ WORLDS = {
     "κ = 4": World((4, 4)),
     "κ = 8": World(),
     "κ = 13 and −13": World((13, -13)),
+    "κ = 19": World((19, 19)),
     "A phase of 40° at one site": World((10, 10 * np.exp(0.7j))),
     "Couplings that change by half between two days": World(hours=1.5, gains=(1, 1.5)),
     "Two axes that each see half the field": World(components=2, axes=2),
@@ -144,10 +145,10 @@ WORLDS = {
 }
 
 
-def summary(world: World, count: int) -> dict[str, float]:
-    """In σ of Ω."""
-    found = list(trials(world, count))
-    sigma, shifts = found[0].sigma, np.array([each.shift for each in found])
+def summary(world: World, count: int, seed: int = 0) -> dict[str, float]:
+    """In σ of Ω. Local fields alone shift Ω only by chance, so their true part is zero."""
+    found = list(trials(world, count, seed))
+    sigma, shifts = found[0].sigma, np.array([each.shift for each in found]) * any(world.kappas)
     (part, error), (less, less_sigma) = (
         np.transpose([getattr(each, key) for each in found]) for key in ("part", "less")
     )
@@ -176,7 +177,7 @@ def simulated(field: Surroundings, kappa: float, minutes: int, seed: int = 0) ->
     )
 
 
-def main(count: int = 400, minutes: int = 60) -> None:
+def main(count: int = 200, minutes: int = 40) -> None:
     rows = [(name, summary(world, count)) for name, world in WORLDS.items()] if count else []
     if rows:
         cells = [(name, *(f"{value:.3g}" for value in row.values())) for name, row in rows]

@@ -31,7 +31,7 @@ def test_the_part_is_the_true_shift_and_what_is_left_is_the_truth(name):
     world = WORLDS[name]
     for trial in trials(world, 3):
         (part, error), (less, sigma) = trial.part, trial.less
-        true = 0 if world.local_kappa else trial.shift
+        true = trial.shift * any(world.kappas)
         assert abs(part - true) < max(0.15 * abs(true), 4 * error)
         assert abs(less - world.omega) < 4 * sigma
         assert error < 0.8 * trial.sigma
