@@ -382,4 +382,4 @@ def test_from_an_alert_of_last_week_to_its_night_and_its_repair(tmp_path, serve,
     expect(page.locator("#refusal")).to_contain_text("2024-02-30")
     expect(page.locator("#omega")).to_have_text("…")
     page.goto(f"{service.url}/?run=1&start={drawn.GPS + DAY}&line=41.25&step=86400")
-    expect(page.locator("#line .point")).to_have_count(7)
+    expect(page.locator("#line .errorbar")).to_have_count(7)
