@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sgwmon.results.status import Status
 
 __all__ = ["Estimate", "Fit", "SgwmonError", "Status", "analyze", "fit"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use, so that `sgwmon --help` need not wait for SciPy.
 _HOMES = {

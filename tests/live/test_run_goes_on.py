@@ -200,7 +200,7 @@ def test_a_detector_that_is_away_neither_stales_nor_pages_and_is_back_with_its_s
 
 
 def test_each_action_has_a_name_a_time_and_a_reason_and_no_token_is_shown(state, tmp_path, caplog):
-    (tmp_path / "operators").write_text("# the night shift\nZoë <b>Okafor  s3cret-z  # until May\nbob:s3cret-b==\n")
+    (tmp_path / "operators").write_text("# the night shift\nÉquipe <b>nuit  s3cret-z  # until May\nbob:s3cret-b==\n")
     settings = Settings(token="t", operators=tmp_path / "operators")
     with recording(state) as recorder, TestClient(create_app(recorder, settings)) as http:
         for token, method, route, body, status in (
@@ -215,7 +215,7 @@ def test_each_action_has_a_name_a_time_and_a_reason_and_no_token_is_shown(state,
         actions = get(http, "actions")["actions"][-3:]
         assert get(http, "actions", run=2)["actions"] == actions[-1:]
     found = [(each["who"], each["reason"]) for each in actions]
-    assert found == [("Zoë <b>Okafor", "=1+1"), ("bob", "a slip"), ("operator", "afresh")]
+    assert found == [("Équipe <b>nuit", "=1+1"), ("day", "a slip"), ("operator", "afresh")]
     assert all(abs(each["gps"] - vitals.gps_now()) < 3600 for each in actions)
     assert "s3cret" not in caplog.text
     assert b"s3cret" not in (state / "sgwmon.sqlite").read_bytes()
