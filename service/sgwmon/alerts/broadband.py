@@ -36,6 +36,7 @@ SEEN = 3.0
 """σ at which noise counts as there, once its band and its time are known."""
 
 _GONE = 4.2  # σ by which the newest minutes must favour the normal level over the noise's own
+_PLAIN = 9.0  # σ
 _SECOND_THOUGHTS = 5  # minutes between them
 _TRIALS = 0.4  # for each range and minute; measured, so that under half of the false alarms allowed are raised here
 
@@ -82,7 +83,7 @@ class _Change(NamedTuple):
 
 def needed_significance(minutes: np.ndarray | int, thresholds: Thresholds) -> np.ndarray:
     """For a change that many minutes ago. A long stretch renews itself slowly, and so has fewer chances to pass."""
-    chances = _TRIALS * len(RANGES) * CHECKS_PER_DAY * np.clip(30 / minutes, 0.03, 1)
+    chances = _TRIALS * len(RANGES) * CHECKS_PER_DAY * np.clip(30 / minutes, 0.25, 1)
     return np.sqrt(2 * np.log(np.maximum(chances / thresholds.false_alarms_per_day, 1)))
 
 
@@ -314,11 +315,29 @@ class BroadbandWatch:
             self.alert, self.noise = None, Ladder()
             return [alert.resolved(now)]
         # A page's text should stand still, so only a large step is told.
-        restated, told = self._restated(scene, alert), alert.omega_shift or 0
-        if abs((restated.omega_shift or 0) - told) < max(0.5, 0.1 * abs(told)):
+        restated, told = self._restated(scene, self._dated_again(alert)), alert.omega_shift or 0
+        if restated.onset_gps == alert.onset_gps and abs((restated.omega_shift or 0) - told) < max(0.5, abs(told) / 10):
             return []
         self.alert = restated
         return [restated]
+
+    def _dated_again(self, alert: Alert) -> Alert:
+        """The onset is rough when noise is barely seen. It may move until the noise is plain."""
+        normal, place = self.normal.ladder, place_of((alert.f_low, alert.f_high))
+        if alert.onset_gps is None or not len(normal) or len(self.noise) < 2:
+            return alert
+        whole = Ladder(*map(np.concatenate, zip(vars(normal).values(), vars(self.noise).values(), strict=True)))
+        near = MEMBERS @ MEMBERS[place] > MEMBERS[place].sum() / 2  # its band is as rough
+        by_edge = Contrast(*sides(whole.sums)).significance[:, near].max(axis=-1)
+        edge, present = int(by_edge.argmax()) + 1, by_edge[len(normal) - 1]
+        if present > _PLAIN or by_edge.max() ** 2 < present**2 + 2 or not whole.starts[edge]:
+            return alert
+        # Time that shows the noise must not become normal, however much louder the rest is.
+        if edge > len(normal) and Contrast(whole[len(normal) : edge].total, normal.total).significance[place] > SEEN:
+            return alert
+        self._set_normal(whole[:edge])
+        self.noise = whole[edge:]
+        return replace(alert, onset_gps=float(self.noise.start))
 
     def _restated(self, scene: Scene, alert: Alert) -> Alert:
         if alert.onset_gps is None:  # an older sgwmon fired it, and kept too little to tell

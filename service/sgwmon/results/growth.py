@@ -20,7 +20,7 @@ from sgwmon.correlation.fine import CELL_FREQUENCY, FineSums, Notched
 from sgwmon.correlation.notches import Notch
 from sgwmon.errors import SgwmonError
 from sgwmon.ledger.bands import StoredBands
-from sgwmon.ledger.chunks import HOUR, SLOT
+from sgwmon.ledger.chunks import DAY, HOUR, SLOT
 from sgwmon.ledger.cuts import Cut, Cuts, digest
 from sgwmon.ledger.ledger import RunningSums
 from sgwmon.physics.detectors import overlap
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from sgwmon.results.span import Span
 
 _THERE, _FOUND = 3.5, 4.5  # σ at which noise is in a given time, and in a time that was sought
+_LONGEST_RAMP = 30 * DAY
 _POSSIBLE, _CONCEIVABLE = 4.0, 16.0  # χ² above the best date's: for what is excluded, and for what is surely noise
 
 
@@ -66,6 +67,11 @@ def _to_the_end(values: np.ndarray) -> np.ndarray:
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
 
 
+def _leans(signature: Signature) -> bool:
+    """Whether normal time has some of the same correlation."""
+    return -signature.nothing * math.sqrt(signature.normal_weight) > _THERE - 1
+
+
 def _onset(measured: np.ndarray, normal: np.ndarray, signature: Signature) -> _Onset:
     """Of noise that lasts to the last minute, as a step or as a ramp. `normal` is the measure of other time."""
     amount, weight = measured.sum(axis=-1) + normal
@@ -83,8 +89,8 @@ def _onset(measured: np.ndarray, normal: np.ndarray, signature: Signature) -> _O
         return np.flatnonzero(found * np.abs(found) >= least).tolist()
 
     feet = within(ramps, best**2 - _POSSIBLE)
-    if -signature.nothing * math.sqrt(signature.normal_weight) > _THERE - 1:
-        # Normal time leans the same way, so what is seen may well be the top of a long ramp from nothing.
+    if _leans(signature):
+        # What is seen may well be the top of a long ramp from nothing.
         from_nothing = (rising[0] - signature.nothing * rising[1]) / np.sqrt(np.maximum(squares, 1e-12))
         feet += within(from_nothing, best**2 + (amount - signature.nothing * weight) ** 2 / weight - 1.5 * _CONCEIVABLE)
     # A ramp has no sharp onset. Its first third holds a ninth of the noise, and is left.
@@ -146,12 +152,12 @@ def _dated(minutes: _Minutes, counted: np.ndarray, alert: Alert, signature: Sign
             yield Cut(int(gps[start]), int(gps[stop - 1]) + INTERVAL, None)
 
 
-def _surroundings(alert: Alert, alerts: list[Alert]) -> tuple[int, float]:
-    """Several times as long as it took to be seen, but no further than the next noise."""
+def _surroundings(alert: Alert, alerts: list[Alert], leaning: bool = False) -> tuple[int, float]:
+    """Several times as long as it took to be seen, or as a long ramp may be, but no further than the next noise."""
     onset, end = alert.noise_span
     reach = 8 * (alert.since_gps - (onset if alert.since_gps <= end else end)) + 2 * HOUR
     others = [each.noise_span for each in alerts if each.id != alert.id]
-    start = max([onset - reach, 0, *(until for _, until in others if until <= onset)])
+    start = max([onset - max(reach, leaning * _LONGEST_RAMP), 0, *(until for _, until in others if until <= onset)])
     return round_down(int(start), INTERVAL), min([end + reach, *(since for since, _ in others if since >= end)])
 
 
@@ -160,8 +166,9 @@ def _noisy(span: "Span", alert: Alert, alerts: list[Alert]) -> tuple[Cut, ...]:
     past, checker = span.past, span.view.checker
     start, until = _surroundings(alert, alerts)
     end = int(min(until, past.end))
-    since, before = max(span.start, start), min(span.end, end)
-    cuts = Cuts(timed=tuple(cut for cut in past.cuts.excluded if cut.start < end and start < cut.end))
+    earliest = _surroundings(alert, alerts, leaning=True)[0]
+    since, before = max(span.start, earliest), min(span.end, end)
+    cuts = Cuts(timed=tuple(cut for cut in past.cuts.excluded if cut.start < end and earliest < cut.end))
     stored = StoredBands(past.run, past.baseline, past.saved, past.unsaved_entries)
 
     def read(signature: Signature, first: int, last: int) -> _Minutes:
@@ -172,7 +179,7 @@ def _noisy(span: "Span", alert: Alert, alerts: list[Alert]) -> tuple[Cut, ...]:
         if (signature := stored.signature(alert)) is None:
             return _undated(span, alert)
         reader, uncut = partial(read, signature), replace(past, cuts=Cuts())
-        first = max(start, min(signature.since, int(alert.noise_span[0])))
+        first = max(earliest if _leans(signature) else start, min(signature.since, int(alert.noise_span[0])))
         minutes = reader(first, end) if until < past.end else checker.settled(uncut, alert.id, first, end, reader)
         counted = ~cuts.excludes(minutes.gps) & (since <= minutes.gps) & (minutes.gps < before)
         return tuple(_dated(minutes, counted, alert, signature))
