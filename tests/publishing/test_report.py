@@ -11,6 +11,7 @@ from playwright.sync_api import sync_playwright
 from scipy import stats
 
 from benchmarks.harness import simulate
+from benchmarks.statistics import drawn
 from benchmarks.statistics.witnesses import magnetic_roster, monitor
 from sgwmon.publishing import review
 from sgwmon.publishing.export import export
@@ -20,6 +21,7 @@ from tests.publishing.conftest import START, get
 from tests.publishing.test_export import amended
 from tests.released.freeze import HERE as RELEASED
 from tests.support import assert_same_estimates, browsing, client, need
+from tests.web.week import drawn_run
 
 ASKED_FOR = (
     "Shared noise",
@@ -110,6 +112,15 @@ def test_a_suspect_run_says_so_and_marks_its_notches(combed, shown):
         assert {"notched", "proposed"} <= set(card.locator(".legendtext").all_text_contents())
 
 
+def test_an_excess_heads_the_report(shown, tmp_path):
+    with drawn_run(tmp_path, simulated=False) as add:
+        add(drawn.GPS, 3600, drawn.background(20 * drawn.sigma(60)))
+    with browsing(tmp_path) as recorder:
+        page = shown(get(client(recorder), "report"))
+    assert "EXCESS" in page.inner_text("header")
+    assert page.inner_text("body").count("published limits allow") == 1
+
+
 def test_a_network_has_its_combination_first(network, shown):
     page = shown(get(network, "report", statistic="sign"))
     headings = [text.split(":")[0] for text in page.locator("h2").all_inner_texts()]
@@ -134,7 +145,10 @@ def test_the_magnetic_budget_stands_beside_the_spectrum(shown, coupled):
         page, fit = shown(get(http, "report")), get(http, "fit")
     titles = page.locator(".plots h3").all_inner_texts()
     assert titles[titles.index("Ω(f) (rank)") + 1].startswith("Magnetic budget" if coupled else "The magnetic field")
-    assert ("check of magnetic" in str(fit["warnings"])) == ("check of magnetic" in page.inner_text("body")) == coupled
+    # The field's part is measured, so it fails the check with no coupling given too.
+    assert "check of magnetic" in str(fit["warnings"])
+    assert "check of magnetic" in page.inner_text(".doubts")
+    assert "×10" in page.inner_text(".card:has(h3:text('Magnetic part, measured'))")
     if coupled:
         budget = status.baselines[0].magnetic[3]
         in_sigma = budget.omega / status.estimate("rank").sigma

@@ -16,10 +16,10 @@ NIGHT = drawn.GPS + 3 * HOUR, drawn.GPS + 4 * HOUR
 
 
 @contextmanager
-def drawn_run(folder):
+def drawn_run(folder, simulated=True):
     """Gives a function that adds whole hours to a new run: their start, their seconds and their Ω(f)."""
     with open_store(folder) as store:
-        run = store.database.start_run(RunSettings(Analysis(("H1", "L1")), "drawn"), "drawn", simulated=True)
+        run = store.database.start_run(RunSettings(Analysis(("H1", "L1")), "drawn"), "drawn", simulated=simulated)
         ledger, random = store.database.ledger(run, Thresholds()), np.random.default_rng(run.id)
 
         def add(start, seconds, omega=0.0):

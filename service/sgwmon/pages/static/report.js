@@ -141,6 +141,7 @@ function baselineSection(baseline) {
     baseline.spectrogram.start.length && spectrogramFigure(baseline, inTime), ...runningFigures(baseline, inTime),
     ...spectrumFigures(baseline, marks), ...distributionFigures(baseline, marks), ...fitFigures(baseline),
   ]);
+  if (!baseline.layers.length) return; // the run has no totals
   section(`${status.name}: the detectors' noise`);
   figureGrid(noiseFigures(baseline));
   document.body.append(element("div", { className: "pair" }, layerTable(baseline.layers), lineTable(baseline.lines.lines)));
