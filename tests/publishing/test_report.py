@@ -154,7 +154,7 @@ def test_the_magnetic_budget_stands_beside_the_spectrum(shown, coupled):
         in_sigma = budget.omega / status.estimate("rank").sigma
         assert f"{in_sigma:.2f}".replace("-", "−") in page.inner_text(".card:has(h3:text('Magnetic budget (rank)'))")
     else:
-        assert "A budget needs a --coupling" in page.inner_text("body")
+        assert "--coupling H1:KAPPA:BETA" in page.inner_text("body")
 
 
 def test_a_run_of_the_last_release_has_a_report_and_says_why_it_has_no_export(shown, tmp_path):
