@@ -2,15 +2,22 @@ PYTHON ?= python3
 PORT ?= 8000
 PYTEST_FLAGS ?= -n 3 --dist worksteal
 BIN := .venv/bin
+# Something of every package.
+QUICK_TESTS ?= $(addprefix tests/,test_layout.py alerts/test_growth.py alerts/test_lines.py batch/test_python.py \
+	checks/test_on_drawn_sums.py checks/test_phase.py cli/test_settings.py conditioning core correlation/test_lone_lines.py \
+	engine/test_screening.py::test_where_nothing_is_left_the_cause_is_named epics fitting/test_spectrum_files.py \
+	io/test_frames.py io/test_lists.py io/test_segments.py ledger live/test_clocks.py physics publishing/test_day.py \
+	released/test_surface.py results/test_verdict.py simulation/test_simulator.py sources/test_broker.py \
+	store/test_cuts.py web/test_csv.py web/test_proxy_and_icinga.py witnesses/test_measured.py)
 # Between them, these call every dependency.
-QUICK_TESTS ?= tests/batch/test_python.py tests/batch/test_jobs.py tests/cli/test_settings.py tests/conditioning \
+LOWEST_TESTS ?= tests/batch/test_python.py tests/batch/test_jobs.py tests/cli/test_settings.py tests/conditioning \
 	tests/io tests/fitting tests/physics tests/sources tests/web/test_limits.py tests/web/test_routes.py
 BENCHMARKS := $(patsubst benchmarks/%.py,%,$(shell grep -l '"__main__"' benchmarks/*/*.py 2>/dev/null))
 
 # Only the modules that are used get compiled, once, which halves the time of an install.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo help test lint lowest validate bench $(BENCHMARKS)
+.PHONY: demo help test quick lint lowest validate bench $(BENCHMARKS)
 
 demo: .venv-demo/installed ## run the whole service on simulated strain, at PORT
 	.venv-demo/bin/sgwmon demo --port $(PORT)
@@ -23,13 +30,16 @@ help: ## list what can be run
 test: .venv/installed ## run every test
 	$(BIN)/pytest $(PYTEST_FLAGS)
 
+quick: .venv/installed ## run some tests of every package, in two minutes
+	$(BIN)/pytest $(PYTEST_FLAGS) $(QUICK_TESTS)
+
 lint: .venv/installed ## check style, format and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-lowest: .venv-lowest/installed ## run the quick tests on the lowest versions that pyproject.toml allows
-	.venv-lowest/bin/pytest $(PYTEST_FLAGS) $(QUICK_TESTS)
+lowest: .venv-lowest/installed ## run some tests on the lowest versions that pyproject.toml allows
+	.venv-lowest/bin/pytest $(PYTEST_FLAGS) $(LOWEST_TESTS)
 
 validate: statistics/validate ## run every statistical study, and rewrite docs/validation.md
 

@@ -72,7 +72,7 @@ def test_analyze_flags_a_comb_and_its_written_notches_repair_the_run(tmp_path, c
         return capsys.readouterr().out
 
     table = analyze("--notch", "200:201", "--write-notches", notches, *state)
-    assert "Ω of H1L1 is SUSPECT" in table.splitlines()[1]
+    assert "Ω of H1L1 is SUSPECT" in table.splitlines()[2]
     assert "comb of 1 Hz from 0.5 Hz" in table
     assert "200.0, 201.0, " in notches.read_text()
     before = json.loads(analyze("--json", "--notch", "200:201", *state))

@@ -9,6 +9,7 @@ import pytest
 
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.batch.job import Job
+from sgwmon.engine.engine import Analysis
 from sgwmon.io.strain.selection import select
 from tests.io.reading import GPS, H1, L1, RATE, TIMES, settings_of, timed, write_hdf5
 
@@ -27,7 +28,7 @@ def fingerprint(here, monkeypatch):
         catalog = select(*settings_of(f"a.h5 a.gwf V1.txt {flags}"))
         with monkeypatch.context() as patch:  # so that no library's version changes a size
             patch.setattr(Path, "stat", lambda path: SimpleNamespace(st_size=1000, st_mtime=2.5))
-            return Job(catalog, None, 0).fingerprint(Thresholds())
+            return Job(catalog, Analysis(("H1", "L1", "V1")), 0).fingerprint(Thresholds())
 
     return of
 

@@ -109,7 +109,7 @@ def test_a_span_whose_spectrum_lacks_much_of_its_time_passes_no_check_by_frequen
     recorder, http = live
     ingest(recorder, blocks(960, 60))
     span = recorder.snapshot.span("H1L1", 0, GPS + 840)
-    assert (span.reading.spectrum_seconds, span.running.live_seconds) == (356, 836)
+    assert (span.reading.spectrum_seconds, span.running.live_seconds) == (656, 836)
     own = {check.name: check.passed for check in span.checks if check.span == "span"}
     assert own == {"lines": None, "shape": None, "phase": None, "sign": True, "scatter": True}
     record = json.loads(

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 from sgwmon.cli.tables import render_table
-from sgwmon.core.block import Block, Flags
+from sgwmon.core.block import Flags
 from sgwmon.live.witnesses.worker import LiveWitnesses
 from sgwmon.results.judging import Checker
 from sgwmon.results.witnesses.findings import Witnesses
-from sgwmon.simulation.scenario import InjectedComb, Scenario
+from sgwmon.simulation.scenario import InjectedComb, Scenario, SharedNoise
 from sgwmon.simulation.surroundings import WitnessedSimulator
 from sgwmon.witnesses.roster import PowerLaw, Roster
 from tests.released.test_upgrade import differences
@@ -69,7 +69,10 @@ def assert_outputs_agree(recorder, http):
 
 def test_random_blocks_gaps_actions_restarts_and_witnesses(tmp_path, monkeypatch):
     monkeypatch.setattr(LiveWitnesses, "_work", lambda self: None)
-    random, scenario = np.random.default_rng(0), Scenario(combs=(InjectedComb(1, 0.5, 0.004),))
+    random, scenario = (
+        np.random.default_rng(0),
+        Scenario(combs=(InjectedComb(1, 0.5, 0.004),), shared_noise=SharedNoise(0.1, 20, 60)),
+    )
     stream, undoable, seen, newest = WitnessedSimulator(scenario, ROSTER).all_blocks(seconds=10), [], set(), GPS
 
     def act(path, key, **body):
@@ -84,7 +87,7 @@ def test_random_blocks_gaps_actions_restarts_and_witnesses(tmp_path, monkeypatch
                 http, witnesses = stack.enter_context(client(recorder)), recorder._witnesses
             elif step in ("strain", "gap", "flagged"):
                 for item in islice(stream, 4 * int(random.integers(4, 12) if step == "strain" else 1)):
-                    if not isinstance(item, Block):
+                    if item.channel:
                         witnesses.take(item)
                     elif step != "gap":
                         recorder.ingest(replace(item, flags=item.flags | Flags.NOT_OBSERVING * (step == "flagged")))

@@ -151,7 +151,7 @@ def test_omega_by_frequency_and_the_coherence_take_a_span_and_a_run(combed):
     loudest = np.array(whole["frequency"])[np.argsort(whole["coherence"])[-20:]]
     assert np.all(np.abs(loudest % 1 - 0.5) < 0.05)
 
-    seconds, *_, note = summed(start=GPS + 60)
+    seconds, *_, note = summed(start=GPS + 120)
     assert (seconds, "left out" in note) == (late["live_seconds"], True)
     as_it_ended = summed()
     combed.post("/api/v1/runs", headers=AUTHORIZED)

@@ -47,8 +47,12 @@ def test_history_routes_agree_with_each_other(stored):
     assert {(row["time_shift"], row["simulated"]) for row in rows} == {("4", "True")}
     assert "\nsgwmon_time_shift_seconds 4.0\n" in stored.get("/metrics").text
     for path in stored.get("/openapi.json").json()["paths"]:
-        if path.startswith("/api") and not any(word in path for word in ("{", ".", "runs", "report", "fit", "witness")):
-            assert stored.get(path).json()["time_shift"] == 4, path
+        others = ("{", ".", "runs", "actions", "report", "fit", "witness")
+        if path.startswith("/api") and not any(word in path for word in others):
+            query = {"cost": {"start": GPS, "end": GPS + 60}, "line-history": {"frequency": 60}}.get(
+                path.rpartition("/")[2]
+            )
+            assert stored.get(path, params=query).json()["time_shift"] == 4, path
 
 
 def test_a_bad_query_names_its_parameter(stored):

@@ -91,7 +91,7 @@ def test_checks_proposals_and_broadband_alerts_have_causes_and_an_unsafe_channel
 
     def with_copy():
         for item in simulator.all_blocks(1028, 60):
-            if isinstance(item, Block) and item.detector == "H1":
+            if item.detector == "H1" and not item.channel:
                 yield replace(item, samples=item.samples * 1e20, channel="H1:OMC-DCPD")
             yield item
 
@@ -109,7 +109,7 @@ def test_checks_proposals_and_broadband_alerts_have_causes_and_an_unsafe_channel
 
 def test_a_line_in_no_witness_gets_no_cause_and_a_missing_witness_is_not_taken_for_a_blind_one():
     with monitor(Roster((story.BYSTANDER, "H1:PEM-SILENT"))) as watching:
-        stream = [item for item in story.items() if getattr(item, "channel", story.BYSTANDER) == story.BYSTANDER]
+        stream = [item for item in story.items() if not item.channel or item.channel == story.BYSTANDER]
         (alert,) = watching.feed(stream).alerts
     assert alert.causes == []
     assert alert.summary.endswith("No witness sees it, but 1 of 2 have no data for it.")

@@ -82,7 +82,7 @@ class MeasuredSums(Additive):
     @property
     def known(self) -> np.ndarray:
         """By α."""
-        return (self.coverage >= _LEAST_COVERED) & (self.shares[1] >= LEAST_KNOWN * _total(self.response)[RANK])
+        return (self.coverage >= _LEAST_COVERED) & (self.shares[1] > LEAST_KNOWN * _total(self.response)[RANK])
 
     def shift(self, of_excess: bool = False) -> Shift:
         """Indexed [statistic, α]. The error is that of the part, or else what taking it off adds to Ω's in squares."""
