@@ -181,6 +181,7 @@ def test_files_of_the_hole_alone_add_to_what_is_stored_and_take_nothing_away(sta
         (lambda samples: samples * 1.03, "1.03 times the stored σ"),
         (lambda samples: samples * 1e21, "too loud"),
         (lambda samples: -samples, "their noise is not the same"),
+        (lambda samples: np.roll(samples, 7 * 1024), "their noise is not the same"),  # as another detector's
     ],
 )
 def test_files_that_disagree_are_refused_with_the_cause(state, files, tmp_path, capsys, change, words):

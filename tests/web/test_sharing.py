@@ -15,7 +15,7 @@ from tests.support import GPS, blocks, client, ingest, recording
 from tests.web.runs import AUTHORIZED, get
 
 POLLED = (
-    *("status", "estimate", "history", "alerts", "exclusions", "notches"),
+    *("status", "estimate", "history", "alerts", "exclusions", "notches", "actions", "runs"),
     *(f"diagnostics/{name}" for name in ("spectra", "layers", "lines", "omega-spectrum", "coherence")),
 )
 STREAM = blocks(136, 4)

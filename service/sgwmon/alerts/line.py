@@ -14,7 +14,7 @@ from sgwmon.alerts.one_cause import (
     TOGETHER,
     UNPROVEN,
     Phases,
-    Step,
+    PowerStep,
     both_rose,
     is_locked,
     paging,
@@ -316,7 +316,7 @@ class LineWatch:
         own = (habits.power_at(site) for habits, site in zip(self.habits, line.sites, strict=True))
         return all(own) or bool(self._shared_before(line))
 
-    def _onsets(self, gps: int, rise: _Rise, steps: Sequence[Step | None], factor: float) -> list[float | None]:
+    def _onsets(self, gps: int, rise: _Rise, steps: Sequence[PowerStep | None], factor: float) -> list[float | None]:
         """When it rose at each site; None where it has not. A slow rise begins when it was first seen."""
         latest = self._lately(gps)
         return [

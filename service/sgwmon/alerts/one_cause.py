@@ -30,13 +30,13 @@ _SENSORS = {"MAG", "MIC", "ACC", "SEIS", "TILT", "RADIO", "MAINSMON", "TEMPERATU
 
 
 @dataclass(frozen=True)
-class Step:
+class PowerStep:
     gps: float
     sigmas: float
     """0 across a gap, where `gps` is when the strain came back."""
 
 
-def step(course: Course, site: int, factor: float) -> Step | None:
+def step(course: Course, site: int, factor: float) -> PowerStep | None:
     """Where the power at one site went up by `factor` at once, if it did."""
     size, noise = np.abs(course.amplitudes[site]), course.noise[site]
     if len(size) <= _FEWEST_BEFORE:
@@ -55,18 +55,18 @@ def step(course: Course, site: int, factor: float) -> Step | None:
         return None
     earlier, end = course.ends[last : last + 2].tolist()
     if end - earlier > 2 * INTERVAL:
-        return Step(end - SEGMENT, 0.0)
-    return Step((earlier + end - SEGMENT) / 2, float(sigmas))
+        return PowerStep(end - SEGMENT, 0.0)
+    return PowerStep((earlier + end - SEGMENT) / 2, float(sigmas))
 
 
-def together(first: Step | None, second: Step | None) -> bool:
+def together(first: PowerStep | None, second: PowerStep | None) -> bool:
     """Whether both sites stepped up in the same minute, within a lock."""
     return bool(
         first and second and min(first.sigmas, second.sigmas) > _SHARP and abs(first.gps - second.gps) < INTERVAL
     )
 
 
-def both_rose(first: Step | None, second: Step | None) -> bool:
+def both_rose(first: PowerStep | None, second: PowerStep | None) -> bool:
     """Whether both sites stepped up within a lock, by more than the noise on a steady line can make it seem."""
     return bool(
         first and second and first.sigmas and second.sigmas and math.hypot(first.sigmas, second.sigmas) > _SHARP + 1

@@ -7,7 +7,7 @@ import time
 from collections.abc import Hashable, Iterator
 from pathlib import Path
 
-from sgwmon.batch.fill import DisagreementError, Fill, Step, Target, covered, job_for, plan, reading
+from sgwmon.batch.fill import DisagreementError, Fill, FillStep, Target, covered, job_for, plan, reading
 from sgwmon.conditioning.grid import INTERVAL, round_down
 from sgwmon.core import names, ranges
 from sgwmon.core.block import TICKS
@@ -104,7 +104,7 @@ class Archive:
         self._attempts = attempts
         return looking
 
-    def _work(self) -> Iterator[tuple[Hashable, Fill, Step]]:
+    def _work(self) -> Iterator[tuple[Hashable, Fill, FillStep]]:
         with reading(self._folder, None) as target:
             ledger = target.ledger
             wanted = {name: lacking(target, name) for name in names.baselines(ledger.log.periods[-1].detectors)}
@@ -126,7 +126,7 @@ class Archive:
             attempt = ledger.run, tuple(step.spans.items()), files, cuts
             yield attempt, Fill(self._folder, ledger.run, job, False, "archive", what), step
 
-    def _fill(self, fill: Fill, step: Step) -> float:
+    def _fill(self, fill: Fill, step: FillStep) -> float:
         try:
             outcomes = fill.work(step)
         except DisagreementError as error:

@@ -113,7 +113,7 @@ def _has_state(part: Part) -> bool:
 
 
 @dataclass(frozen=True)
-class Step:
+class FillStep:
     """Some hours that are worked out in one go, and compared with the run before any is put in place."""
 
     spans: Mapping[str, tuple[int, int]]
@@ -130,7 +130,7 @@ class Step:
         return max(end for _, end in self.spans.values())
 
 
-def plan(ledger: Ledger, wanted: Mapping[str, Times], hours: int) -> list[Step]:
+def plan(ledger: Ledger, wanted: Mapping[str, Times], hours: int) -> list[FillStep]:
     """Each step is widened to the chunks that it touches. One that can be compared with the run goes first."""
     near = ranges.joined((start, end + HORIZON) for times in wanted.values() for start, end in times)
     steps = []
@@ -144,7 +144,7 @@ def plan(ledger: Ledger, wanted: Mapping[str, Times], hours: int) -> list[Step]:
                     edges = [gps for it in chunks if it.start < end and start < it.end for gps in (it.start, it.end)]
                     spans[name] = round_down(min([start, *edges]), INTERVAL), round_up(max([end, *edges]), INTERVAL)
                     has_stored |= bool(past.extent(round_up(start, INTERVAL), end - INTERVAL))
-            steps += [Step(spans, has_stored)] * bool(spans)
+            steps += [FillStep(spans, has_stored)] * bool(spans)
     probe = next((step for step in steps if step.has_stored), None)
     return sorted(steps, key=lambda step: step is not probe)
 
@@ -166,7 +166,7 @@ class Fill:
     who: str
     what: str
 
-    def work(self, step: Step, only_level_known: bool = False) -> dict[str, Outcome]:
+    def work(self, step: FillStep, only_level_known: bool = False) -> dict[str, Outcome]:
         """Raises DisagreementError, and changes nothing, if the files are not the run's strain."""
         with reading(self.folder, self.run) as target:
             edges = {name: _edges(target.ledger, name, *span) for name, span in step.spans.items()}

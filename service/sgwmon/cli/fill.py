@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sgwmon.batch.archive import Archive
-from sgwmon.batch.fill import DisagreementError, Fill, Step, Target, covered, job_for, plan, reading
+from sgwmon.batch.fill import DisagreementError, Fill, FillStep, Target, covered, job_for, plan, reading
 from sgwmon.batch.job import Job
 from sgwmon.conditioning.grid import INTERVAL, round_down
 from sgwmon.core import names, ranges
@@ -84,7 +84,7 @@ def _wanted(target: Target, job: Job, settings: Settings, replacing: bool) -> di
     return wanted
 
 
-def _work(fill: Fill, steps: list[Step]) -> dict[str, Outcome]:
+def _work(fill: Fill, steps: list[FillStep]) -> dict[str, Outcome]:
     totals: dict[str, Outcome] = {}
     for number, step in enumerate(steps):
         try:

@@ -58,7 +58,7 @@ class ActionList(Labelled):
 
 
 @dataclass(frozen=True)
-class SegmentList(Labelled):
+class SegmentsDocument(Labelled):
     segments: list[DetectorSegment]
 
 
@@ -172,14 +172,14 @@ def logged(context: ContextOf, query: Annotated[TimesQuery, Query()]) -> Respons
     return as_json(ActionList(**context.snapshot(query.run).labels, actions=listed))
 
 
-@records.get("/segments", response_model=SegmentList)
+@records.get("/segments", response_model=SegmentsDocument)
 def segments(context: ContextOf, query: Annotated[SegmentQuery, Query()]) -> Response:
     """What became of each second of each detector, from its first strain to its newest."""
     snapshot = context.snapshot(query.run)
     if query.detector is not None:
         _check_detector(snapshot, query.detector, "query")
     found = [each for each in snapshot.segments(*query.span) if query.detector in (None, each.detector)]
-    return as_json(SegmentList(**snapshot.labels, segments=found))
+    return as_json(SegmentsDocument(**snapshot.labels, segments=found))
 
 
 @actions.post("/exclusions", status_code=201)

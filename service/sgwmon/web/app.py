@@ -40,7 +40,10 @@ _BY_FREQUENCY = (
     *("/api/v1/diagnostics/omega-spectrum", "/api/v1/diagnostics/coherence"),
     *("/api/v1/magnetic", "/api/v1/witness-coherence"),
 )
-_POLLED = ("estimate", "history", "alerts", "exclusions", "notches", "diagnostics/layers", "diagnostics/lines")
+_POLLED = (
+    *("estimate", "history", "alerts", "exclusions", "notches", "actions", "runs"),
+    *("diagnostics/layers", "diagnostics/lines"),
+)
 _AGES_HOLD = 0.5  # seconds for which the status may repeat its data ages, of which the page shows whole seconds
 
 logger = logging.getLogger(__name__)
