@@ -181,6 +181,12 @@ def test_notches_keep_their_dates(tmp_path, text):
     ]
 
 
+def test_so_they_do_when_a_spreadsheet_has_quoted_every_cell(tmp_path):
+    text = '"# low (Hz)"," high (Hz)"," reason"\n"41.2"," 41.3"," a fan [from GPS 1400000400]"'
+    (row,) = read(read_notch_rows, tmp_path, text)
+    assert (*row[:2], *row[3:]) == (41.2, 41.3, 1400000400, None)
+
+
 def test_eight_digits_are_a_date(here):
     (here / "veto").write_text("20240518 20240519")
     _, given = settings_of("x --start 20240518 --end 2024-05-19")

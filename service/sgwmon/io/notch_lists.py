@@ -112,7 +112,10 @@ def _band(row: Row) -> NotchRow:
         row.cells[own[-1]] if own[1:] and row.roles[own[-1]] in ("start", "end") else "" for own in (lows, highs)
     )
     rest = _AFTER_TWO_NUMBERS.match(row.line) if named in ([], [0, 1]) and len(lows + highs) <= 2 else None
-    return _dated(low, high, rest[1].strip().strip('",;') if rest else row.cell("reason"), start, end)
+    reason = rest[1].strip().strip('",;') if rest else row.cell("reason")
+    if not _DATES.search(reason) and (dates := _DATES.search(row.line)):  # however the cells are quoted or named
+        reason += dates[0]
+    return _dated(low, high, reason, start, end)
 
 
 def _notches(row: Row) -> list[NotchRow]:
