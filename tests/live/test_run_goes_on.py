@@ -200,7 +200,7 @@ def test_a_detector_that_is_away_neither_stales_nor_pages_and_is_back_with_its_s
 
 
 def test_each_action_has_a_name_a_time_and_a_reason_and_no_token_is_shown(state, tmp_path, caplog):
-    (tmp_path / "operators").write_text("# the night shift\nÉquipe <b>nuit  s3cret-z  # until May\nbob:s3cret-b==\n")
+    (tmp_path / "operators").write_text("# the night shift\nÉquipe <b>nuit  s3cret-z  # until May\nday:s3cret-b==\n")
     settings = Settings(token="t", operators=tmp_path / "operators")
     with recording(state) as recorder, TestClient(create_app(recorder, settings)) as http:
         for token, method, route, body, status in (
@@ -221,7 +221,7 @@ def test_each_action_has_a_name_a_time_and_a_reason_and_no_token_is_shown(state,
     assert b"s3cret" not in (state / "sgwmon.sqlite").read_bytes()
 
 
-@pytest.mark.parametrize("text", ["", "s3cret", "ann s3cret\nbob s3cret", "monitor s3cret", "ann #s3cret"])
+@pytest.mark.parametrize("text", ["", "s3cret", "night s3cret\nday s3cret", "monitor s3cret", "night #s3cret"])
 def test_a_bad_list_of_operators_is_refused_and_not_quoted(tmp_path, text):
     (tmp_path / "list").write_text(text)
     with pytest.raises(UsageError, match="list") as refusal:

@@ -9,6 +9,7 @@ from contextlib import closing
 
 import pytest
 
+import sgwmon
 from sgwmon.batch import analysis
 from sgwmon.cli.main import main
 from sgwmon.core import wire
@@ -36,7 +37,9 @@ def differences(old, new, place=""):
     """Where the new answer lacks something of the old one, or has another value."""
     if isinstance(old, dict):
         for key, value in old.items():
-            yield from differences(value, new[key], f"{place}/{key}")
+            # A record that is made anew names today's release.
+            if (key, new[key]) != ("version", sgwmon.__version__):
+                yield from differences(value, new[key], f"{place}/{key}")
     elif isinstance(old, list) and len(old) == len(new):
         for position, pair in enumerate(zip(old, new, strict=True)):
             yield from differences(*pair, f"{place}/{position}")
