@@ -17,12 +17,15 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.faults import damage
+from sgwmon.alerts.alert import Thresholds
 from sgwmon.core.block import TICKS, Flags
 from sgwmon.errors import SgwmonError
 from sgwmon.ledger.cuts import ListedNotch
 from sgwmon.store import integrity, records
 from sgwmon.store.backup import back_up
+from sgwmon.store.folder import open_store
 from sgwmon.store.intervals import RECORD
+from sgwmon.store.witnesses.file import WitnessFile
 from tests.released.freeze import SECOND, roster
 from tests.support import GPS, GROWING, assert_same, blocks, contents, ingest, recording, refusals
 
@@ -303,3 +306,50 @@ SHAPES = {
     "moments": (2, 5, 7, 4, 4),
     "sifted_seconds": (),
 }
+
+
+def killed_in_a_write(path, change):
+    """Leaves the files as a kill does that comes when all of `change` is in the log. Returns the log."""
+    with closing(sqlite3.connect(path)) as writer:
+        writer.executescript(f"PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0; {change}")
+        files = {each: each.read_bytes() for each in path.parent.glob(f"{path.name}*")}
+    for each, data in files.items():
+        each.write_bytes(data)
+    return Path(f"{path}-wal")
+
+
+TORN_LOGS = {
+    **{f"{size} bytes": lambda log, size=size: log[:size] for size in (0, 31, 32, 33, 56, -1)},
+    "zeros": lambda log: bytes(len(log)),
+    "old bytes of the disk": lambda log: log[::-1],
+    "a torn header": lambda log: log[:8] + b"\x55" * (len(log) - 8),
+}
+
+
+@pytest.mark.parametrize("has_index", [True, False])
+@pytest.mark.parametrize("tear", TORN_LOGS)
+def test_a_write_that_was_cut_off_anywhere_in_the_log_is_dropped(state, tear, has_index):
+    log = killed_in_a_write(state / "sgwmon.sqlite", "DELETE FROM accounts")
+    log.write_bytes(TORN_LOGS[tear](log.read_bytes()))
+    if not has_index:
+        (state / "sgwmon.sqlite-shm").unlink()
+    with open_store(state) as store:
+        store.database.start_run(store.database.runs()[0].settings, "it can be written")
+    with open_store(state) as store:
+        first, _ = store.database.runs()
+        assert store.database.ledger(first, Thresholds()).baselines["H1L1"].running.live_seconds > 0
+
+
+@pytest.mark.parametrize("has_index", [True, False])
+@pytest.mark.parametrize("tear", [*TORN_LOGS, None])
+def test_the_witnesses_of_a_killed_monitor_can_be_browsed(tmp_path, tear, has_index):
+    with closing(WitnessFile(tmp_path)) as file, file.transaction():
+        file.put((1, "field", "H1"), 0, b"kept")
+    log = killed_in_a_write(tmp_path / "witnesses.sqlite", "DELETE FROM records WHERE time = 0")
+    log.write_bytes(TORN_LOGS.get(tear, bytes)(log.read_bytes()))
+    if not has_index:
+        (tmp_path / "witnesses.sqlite-shm").unlink()
+    before = contents(tmp_path)
+    with closing(WitnessFile(tmp_path, writable=False)) as file:
+        assert file.get((1, "field", "H1"), 0) == (b"kept" if tear else None)
+    assert not has_index or contents(tmp_path) == before

@@ -15,6 +15,10 @@ from sgwmon.store import integrity
 VERSION = 3
 _WAIT_SECONDS = 2
 _APPLICATION_ID = int.from_bytes(b"SGWM")
+_LOG_HEADER = 32  # bytes, which reach the disk before the first page does
+_LOG_STARTS = tuple(  # the magic number for either byte order, the log's format, and the size of a page
+    struct.pack(">III", magic, 3007000, 2**bits) for magic in (0x377F0682, 0x377F0683) for bits in range(9, 17)
+)
 # These texts are part of the format, to the letter: a database is compared with them.
 _FORMAT_1 = """
 CREATE TABLE service (client_id TEXT NOT NULL, checksum INTEGER NOT NULL);
@@ -97,7 +101,7 @@ def connect(path: Path | None) -> sqlite3.Connection:
     _check_header(path)
     # A writer that was killed has left its log. Opening the file in the usual way would fold that in.
     was_killed = all(Path(f"{path}-{ending}").exists() for ending in ("wal", "shm"))
-    connection = _open(path, "mode=ro&readonly_shm=1" if was_killed else "mode=rw")
+    connection = connect_untouched(path) if was_killed else _open(path, "mode=rw")
     try:
         version = _version(connection)
         fault = integrity.fault(connection, _TABLES[version]) if version in _TABLES else f"it claims format {version}"
@@ -110,6 +114,21 @@ def connect(path: Path | None) -> sqlite3.Connection:
         connection.close()
         raise damaged(path, fault)
     return _prepared(connection)
+
+
+def _log_has_pages(path: Path) -> bool:
+    with suppress(FileNotFoundError), open(f"{path}-wal", "rb") as log:
+        start = log.read(_LOG_HEADER + 1)
+        return len(start) > _LOG_HEADER and start.startswith(_LOG_STARTS)
+    return False
+
+
+def connect_untouched(path: Path) -> sqlite3.Connection:
+    """To read a database that nobody is writing, and leave it and its log as they are."""
+    # Given `readonly_shm`, SQLite fails with "locking protocol" on a log that it would otherwise ignore.
+    if not _log_has_pages(path):
+        return _open(path, "mode=ro&immutable=1")
+    return _open(path, "mode=ro&readonly_shm=1" if Path(f"{path}-shm").exists() else "mode=ro")
 
 
 def connect_beside(path: Path) -> sqlite3.Connection:

@@ -51,11 +51,7 @@ def _checksum(series: Series, time: int, data: bytes) -> int:
 
 
 def _connect(path: Path, writable: bool) -> sqlite3.Connection:
-    if writable:
-        return sqlite3.connect(path, check_same_thread=False)
-    # Either way SQLite leaves the folder as it is. A log is there only if the monitor was killed.
-    mode = "readonly_shm=1" if Path(f"{path}-wal").exists() else "immutable=1"
-    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro&{mode}", uri=True, check_same_thread=False)
+    return sqlite3.connect(path, check_same_thread=False) if writable else schema.connect_untouched(path)
 
 
 def _prepare(connection: sqlite3.Connection, path: Path, writable: bool) -> int:
