@@ -68,10 +68,14 @@ class Program:
         finally:
             self.process.kill()
 
+    def running(self) -> Self:
+        if self.process.poll() is not None:
+            raise RuntimeError(f"{self.command[0]} has ended:\n{self.log}")
+        return self
+
     def wait_for_port(self, port: int) -> None:
         def listening() -> bool:
-            if self.process.poll() is not None:
-                raise RuntimeError(f"{self.command[0]} has ended:\n{self.log}")
+            self.running()
             socket.create_connection(("127.0.0.1", port)).close()
             return True
 
@@ -124,7 +128,7 @@ class Service(Program):
         self.wait_for_port(self.port)
 
     def ready(self) -> Self:
-        wait_for(lambda: self.http.get("/readyz").status_code == 200, "the service to be ready")
+        wait_for(lambda: self.running().http.get("/readyz").status_code == 200, "the service to be ready")
         return self
 
     def get(self, path: str, **query: Any) -> Any:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import aiomqtt
 import numpy as np
+import paho.mqtt.client as paho
 import pytest
 
 from benchmarks.programs import Program, free_port, wait_for
@@ -169,7 +170,12 @@ def test_a_subscription_that_is_refused_is_named(tmp_path, stack):
 @pytest.mark.parametrize(
     ("fault", "cause"), [("overflow", "overflowed"), ("restart", "had no session"), ("bridge", "QoS 0")]
 )
-def test_strain_that_a_broker_loses_is_counted_and_logged_with_its_cause(tmp_path, stack, caplog, fault, cause):
+def test_strain_that_a_broker_loses_is_counted_and_logged_with_its_cause(
+    tmp_path, stack, caplog, monkeypatch, fault, cause
+):
+    # A block that is stored but not yet acknowledged would come again, and take a place in the broker's queue.
+    acknowledged, acknowledge = [], paho.Client.ack
+    monkeypatch.setattr(paho.Client, "ack", lambda *arguments: acknowledged.append(acknowledge(*arguments)))
     stream = [replace(block, flags=Flags.NOT_OBSERVING | Flags.SIMULATED) for block in blocks(200, 10)]
     program, url = sending = limited(tmp_path, stack, "max_queued_messages 4")
     if fault == "bridge":
@@ -184,13 +190,11 @@ def test_strain_that_a_broker_loses_is_counted_and_logged_with_its_cause(tmp_pat
     async def watch(recorder, part, is_old):
         vitals, session = recorder.vitals, Session("monitor", True, is_old)
         task = asyncio.create_task(subscribe(connector(url), ("H1", "L1"), session, recorder.ingest, vitals))
-        await until(
-            lambda: vitals.waiting_for is None and (not is_old or fault != "overflow" or vitals.blocks["L1"] == 2)
-        )
-        for block in part:
-            count = vitals.blocks.total()
+        queued = len(acknowledged) + 4 * (is_old and fault == "overflow")
+        await until(lambda: vitals.waiting_for is None and len(acknowledged) >= queued)
+        for count, block in enumerate(part, queued):
             await send([block])
-            await until(lambda count=count: vitals.blocks.total() > count)
+            await until(lambda count=count: len(acknowledged) > count)
         task.cancel()
         await asyncio.wait([task])
 
