@@ -2,7 +2,7 @@
 
 The weeks are drawn as the search for lines sees them: the transform of each 32 s, from the simulator's own forests,
 calibration lines, mains, glitches, arches and locks. From there on all is the product's code. Each H1 is paired with
-two L1s. `--hours` runs simulated strain through the whole engine beside the drawn sites of the same seed.
+every L1. `--hours` runs simulated strain through the whole engine beside the drawn sites of the same seed.
 """
 
 import argparse
@@ -10,7 +10,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from itertools import product
 from pathlib import Path
 
 import h5py
@@ -137,14 +137,13 @@ def paired(first: tuple, second: tuple) -> tuple[int, Evidence]:
 def drawn(
     seeds: Sequence[int], seconds: int, first_lock: int = 0
 ) -> Iterator[dict[tuple[int, int], tuple[int, Evidence]]]:
-    """Minute by minute, the evidence of each H1 with the L1 of its own seed and of the next."""
+    """Minute by minute, the evidence of each H1 with each L1."""
     sites = {
         (name, seed): DrawnSite(name, seed).minutes(seconds, first_lock) for name in ("H1", "L1") for seed in seeds
     }
-    pairs = sorted({*zip(seeds, seeds, strict=True), *pairwise([*seeds, seeds[0]])})
     for minutes in zip(*sites.values(), strict=True):
         now = dict(zip(sites, minutes, strict=True))
-        yield {(one, two): paired(now["H1", one], now["L1", two]) for one, two in pairs}
+        yield {(one, two): paired(now["H1", one], now["L1", two]) for one, two in product(seeds, seeds)}
 
 
 def evidence_of(blocks: Iterable[Block]) -> list[tuple[int, Evidence]]:
@@ -222,9 +221,10 @@ def new_line(seed: int, wander: float = 0.0) -> tuple[float, list[tuple[int, Evi
     return GPS + start, simulated(scenario, 1260)
 
 
-def new_line_table(trials: Sequence[tuple[float, Minutes]]) -> str:
+def new_line_table(seeds: Iterable[int]) -> str:
     rows = []
-    for seed, (start, minutes) in enumerate(trials):
+    for seed in seeds:
+        start, minutes = new_line(seed)
         alerts = Replay().over(minutes)
         rows += [
             (seed, each.frequency, round(each.since_gps + 2 - start), round(each.onset_gps - start), each.severity)
@@ -244,28 +244,43 @@ def census(minutes: Minutes) -> list[str]:
     return [f"{mean:.1f}" for mean in np.reshape(counts, (-1, 6)).mean(axis=0)]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--forests", type=int, default=4, help="for each site")
-    parser.add_argument("--days", type=int, default=7)
-    parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--hours", type=int, default=2)
-    arguments = parser.parse_args()
-    print(new_line_table([new_line(seed) for seed in range(arguments.trials)]), end="\n\n", flush=True)
+def real_lines() -> None:
     for folder in ("early-noise", "noise"):
         stretches = real(folder)
         runs = [real_alerts(stretches, first) for first in range(len(stretches))]
         print(
             folder, *(" ".join(f"{each.severity} {each.frequency}" for each in run) or "none" for run in runs), sep="\n"
         )
-    rows, seconds = [], 3600 * arguments.hours
-    for seed in range(arguments.forests):
+
+
+def census_table(seeds: Iterable[int], seconds: int) -> str:
+    rows = []
+    for seed in seeds:
         strain = simulated(like_site(Scenario(seed=seed)), seconds)
         for name, minutes in (("strain", strain), ("drawn", [each[seed, seed] for each in drawn([seed], seconds)])):
             rows.append((seed, name, *census(minutes), len(Replay().over(minutes))))
     counted = [f"{what}, {window // 60} min" for window in LINE_WINDOWS for what in ("Lines", "Over 1%", "19 to 25 Hz")]
-    print(markdown_table(("Seed", "From", *counted, "Alerts"), rows), end="\n\n", flush=True)
-    print(false_table(false_alerts(drawn(range(arguments.forests), arguments.days * DAY))))
+    return markdown_table(("Seed", "From", *counted, "Alerts"), rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", default=["new", "real", "census", "false"], help="of these four")
+    parser.add_argument("--seed", type=int, default=200, help="the first; the thresholds were set on 0 to 19")
+    parser.add_argument("--forests", type=int, default=4, help="for each site")
+    parser.add_argument("--days", type=int, default=7)
+    parser.add_argument("--trials", type=int, default=40)
+    parser.add_argument("--hours", type=int, default=2)
+    given = parser.parse_args()
+    forests = range(given.seed, given.seed + given.forests)
+    if "new" in given.studies:
+        print(new_line_table(range(given.seed, given.seed + given.trials)), end="\n\n", flush=True)
+    if "real" in given.studies:
+        real_lines()
+    if "census" in given.studies:
+        print(census_table(forests, 3600 * given.hours), end="\n\n", flush=True)
+    if "false" in given.studies:
+        print(false_table(false_alerts(drawn(forests, given.days * DAY))))
 
 
 if __name__ == "__main__":

@@ -117,7 +117,7 @@ def connect(path: Path | None) -> sqlite3.Connection:
 
 
 def _log_has_pages(path: Path) -> bool:
-    with suppress(FileNotFoundError), open(f"{path}-wal", "rb") as log:
+    with suppress(FileNotFoundError), Path(f"{path}-wal").open("rb") as log:
         start = log.read(_LOG_HEADER + 1)
         return len(start) > _LOG_HEADER and start.startswith(_LOG_STARTS)
     return False
