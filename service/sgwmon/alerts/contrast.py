@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from sgwmon.conditioning.grid import BAND, LAYERS, RANK
 from sgwmon.core.names import ALPHAS, pair
@@ -67,7 +66,9 @@ def omega_moved(noise: np.ndarray, normal: np.ndarray, run_variance: float) -> f
 
 def _steady(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """The size of what two levels share. A band takes its neighbours', as a level may pass through zero within it."""
-    return ndimage.maximum_filter1d(np.minimum(np.abs(one), np.abs(other)), 3)
+    own = np.minimum(np.abs(one), np.abs(other))
+    beside = np.concatenate([own[..., :1], own, own[..., -1:]], axis=-1)
+    return np.maximum(own, np.maximum(beside[..., :-2], beside[..., 2:]))
 
 
 class Contrast:
