@@ -1,6 +1,7 @@
 """A bad month: a real monitor and broker suffer kills, outages, wrong clocks, other settings, actions and fills.
 
-At the end the run must be one analysis of the archive with the same cuts.
+At the end the run must be one analysis of the archive with the same cuts. The sites observe for part of each day, since
+a whole month of strain takes 65 GB and ten hours; `--events 70 --apart 1200` comes near that.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -63,10 +65,17 @@ def assert_alike(found: Span, expected: Span, sigmas: float = 0.02) -> float:
 
 
 class Month:
-    def __init__(self, folder: Path, stack: ExitStack, scenario: Scenario, seconds: int, archive: bool) -> None:
-        self.folder, self.stack, self.scenario, self.seconds = folder, stack, scenario, seconds
+    def __init__(self, folder: Path, stack: ExitStack, scenario: Scenario, days: Sequence[int], archive: bool) -> None:
+        """`days` has the seconds for which the sites observe on each."""
+        self.folder, self.stack, self.scenario = folder, stack, scenario
         self.chance, self.state = random.Random(scenario.seed), folder / "state"
-        self.files = list(write_files(Simulator(scenario), folder / "archive", seconds, 1024, "hdf5"))
+        self.days = [range(start := scenario.gps + n * DAY, start + seconds) for n, seconds in enumerate(days)]
+        self.files = [
+            path
+            for n, day in enumerate(self.days)
+            for simulator in [Simulator(replace(scenario, gps=day.start, seed=scenario.seed + 1000 * n))]
+            for path in write_files(simulator, folder / "archive", len(day), 1024, "hdf5")
+        ]
         self.catalog = select(self.files, Settings())
         self.broker = stack.enter_context(Mosquitto(folder))
         flags = ["--mqtt", self.broker.url, "--state-dir", self.state, *["--archive", folder / "archive"] * archive]
@@ -121,7 +130,8 @@ class Month:
         self.wait()
 
     def before(self, event: str) -> None:
-        gps, low = self.chance.uniform(self.scenario.gps, self.now), self.chance.uniform(25, 90)
+        day = self.chance.choice([each for each in self.days if each.start < self.now])
+        gps, low = self.chance.uniform(day.start, min(day.stop, self.now)), self.chance.uniform(25, 90)
         if event == "exclusion":
             self.act("exclusions", start=gps, end=gps + self.chance.choice([10, 100]))
         elif event == "notch":
@@ -132,7 +142,8 @@ class Month:
         elif event == "backup":
             self.fills.append(self.program("backup", "--out", self.folder / f"backup-{self.now}"))
         elif event.endswith(("fill", "fills")):
-            span = "--start", max(self.scenario.gps, self.now - 1500), "--end", self.now
+            end = min(day.stop, self.now)
+            span = "--start", max(day.start, end - 1500), "--end", end
             self.fills += [self.program("fill", self.folder / "archive", *span) for _ in range(1 + (event[0] == "t"))]
             if event == "killed_fill":  # once it has handed something over
                 doomed = self.fills.pop()
@@ -162,7 +173,7 @@ class Month:
         """The last fill runs beside a stream whose delay is timed."""
         if self.watched != self.scenario.detectors:
             self.reconfigure(self.scenario.detectors)
-        end, timed = self.scenario.gps + self.seconds, 56
+        end, timed = self.days[-1].stop, 56
         self.send(self.blocks(end - timed))
         self.wait()
         for each in self.fills:
@@ -189,10 +200,8 @@ class Month:
                     assert span.closed.live_seconds == read.live_seconds, folder
                     assert np.all(np.abs(span.closed.sums - read.sums)[0] <= 0.01 * np.sqrt(read.sums[2])), folder
                 if folder == self.state:
-                    assert (
-                        snapshot.run,
-                        [it.missing_seconds for it in snapshot.status().detectors if it.missing_seconds],
-                    ) == (1, [])
+                    pauses = (len(self.days) - 1) * DAY - sum(map(len, self.days[:-1]))
+                    assert (snapshot.run, {it.missing_seconds for it in snapshot.status().detectors}) == (1, {pauses})
                     pairs = zip(snapshot.spans(), self.analysed(snapshot).spans(), strict=True)
                     worst = max(assert_alike(*pair) for pair in pairs)
         return worst
@@ -208,32 +217,38 @@ class Month:
 
 
 def suffer(
-    folder: Path, events: Sequence[str], apart: int, scenario: Scenario, archive: bool = False
+    folder: Path, days: Sequence[Sequence[str]], apart: int, scenario: Scenario, archive: bool = False
 ) -> tuple[float, float]:
-    """Returns the largest difference of an Ω in σ, and the most seconds that the status trailed during a fill."""
+    """From each day's events: the largest difference of an Ω in σ, and the most seconds of delay during a fill."""
+    days = [["nothing", *days[0]], *days[1:]]
+    seconds = [apart * len(events) + CALM * (events is days[-1]) for events in days]
     with ExitStack() as stack:
-        month = Month(folder, stack, scenario, apart * (1 + len(events)) + CALM, archive)
-        month.step("nothing", apart)
-        for event in events:
-            month.step(event, apart)
+        month = Month(folder, stack, scenario, seconds, archive)
+        for day, events in zip(month.days, days, strict=True):
+            month.now = day.start
+            for event in events:
+                month.step(event, apart)
         month.finish()
         return month.compare(), month.longest_wait
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=720, help="each takes 90 MB of files")
-    parser.add_argument("--apart", type=int, default=1200, help="seconds of strain between two events")
+    parser.add_argument("--days", type=int, default=30)
+    parser.add_argument("--events", type=int, default=4, help="on each day")
+    parser.add_argument("--apart", type=int, default=600, help="seconds of strain between two; an hour takes 90 MB")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--archive", action="store_true", help="give the monitor --archive too")
     given = parser.parse_args()
     as_the_product()
-    count, chance = int(given.hours * 3600 / given.apart), random.Random(given.seed)
+    count, chance = given.days * given.events, random.Random(given.seed)
     events = [event for _ in range(0, count, len(EVENTS)) for event in chance.sample(EVENTS, len(EVENTS))][:count]
+    days = [events[first : first + given.events] for first in range(0, count, given.events)]
     scenario = Scenario(seed=given.seed, detectors=("H1", "L1", "V1"), omega=2e-7, glitches_per_minute=0.5, drift=1.3)
     with tempfile.TemporaryDirectory() as name:
-        worst, waited = suffer(Path(name), events, given.apart, scenario, given.archive)
-    print(f"{given.hours:g} hours, with", ", ".join(f"{n} × {event}" for event, n in Counter(events).items()))
+        worst, waited = suffer(Path(name), days, given.apart, scenario, given.archive)
+    happened = ", ".join(f"{n} × {event}" for event, n in Counter(events).items())
+    print(f"{count * given.apart / 3600:.1f} hours of strain in {given.days} days, with {happened}.")
     print(f"Live time, Ω(f) and the checks are those of one analysis, and every Ω is within {worst:.1g}σ of it.")
     print(f"During the last fill, the status trailed the strain by at most {waited:.1f} s.")
 

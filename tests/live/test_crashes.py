@@ -8,27 +8,52 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks.programs import Service, wait_for
-from tests.support import GPS, GROWING, assert_same, blocks, ingest, message, recording, send, sgwmon
+from sgwmon.simulation.scenario import SharedNoise
+from tests.support import (
+    GPS,
+    GROWING,
+    analyze,
+    assert_same,
+    blocks,
+    ingest,
+    message,
+    recording,
+    send,
+    sgwmon,
+    write_strain,
+)
 
 SECONDS = 1200
+NOISY = replace(GROWING, shared_noise=SharedNoise(0.2, start=840))
 
 
 @pytest.fixture(scope="module")
 def stream():
-    return [message(block) for block in blocks(SECONDS, 6, GROWING)]
+    return [message(block) for block in blocks(SECONDS, 6, NOISY)]
 
 
 @pytest.fixture(scope="module")
 def unbroken():
     with recording() as recorder:
-        status = ingest(recorder, blocks(SECONDS, 60, GROWING))
-    assert [alert.state for alert in status.alerts] == ["firing"]
+        status = ingest(recorder, blocks(SECONDS, 60, NOISY))
+    found = sorted((alert.kind, alert.state, alert.onset_gps - GPS) for alert in status.alerts)
+    assert found == [
+        ("broadband", "firing", pytest.approx(840, abs=60)),
+        ("line", "firing", pytest.approx(780, abs=60)),
+    ]
     return status
+
+
+def test_files_and_a_cluster_raise_the_alerts_of_the_live_run(tmp_path, unbroken):
+    write_strain(tmp_path, SECONDS, NOISY)
+    for flags in ((), ("--workers", 2)):
+        assert_same(analyze(tmp_path, *flags), unbroken)
 
 
 def test_twenty_kills_lose_nothing_and_count_nothing_twice(tmp_path, broker, serve, stream, unbroken):
@@ -58,6 +83,7 @@ def test_twenty_kills_lose_nothing_and_count_nothing_twice(tmp_path, broker, ser
 def test_a_restart_of_the_broker_under_the_publisher_and_the_monitor(tmp_path, broker, serve, unbroken):
     service = serve("--mqtt", broker.url, "--state-dir", tmp_path / "state").ready()
     flags = f"--gps {GPS} --seed 0 --rate 1024 --omega 2e-6 --line 60:0.1:wander=0.01 --line 41.25:0.1:start=780"
+    flags += " --shared-noise 0.2:20:40:start=840"
     arguments = ("publish", "--simulate", "--mqtt", broker.url, "--speed", 300, "--duration", SECONDS, *flags.split())
     publisher = threading.Thread(target=sgwmon, args=arguments)
     publisher.start()

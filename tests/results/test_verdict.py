@@ -141,6 +141,20 @@ def test_unsimulated_strain_must_be_current(live, age, words):
     assert (words or "Every detector") in found["summary"]
 
 
+@pytest.mark.parametrize(("first", "second", "name"), [(0, 60, "behind"), (300, 0, "behind"), (60, 60, "all_well")])
+def test_a_clock_that_is_ahead_from_the_start_shows_if_the_other_site_is_on_time(
+    live, monkeypatch, first, second, name
+):
+    recorder, http = live
+    stream = real(blocks(400, 20), 0)
+    monkeypatch.setattr(vitals, "gps_now", lambda: GPS + 102)
+    for detector, lead in (("H1", first), ("L1", second)):
+        ingest(recorder, [each for each in stream if each.detector == detector][: (100 + lead) // 20])
+    found = verdict(http)
+    assert found["name"] == name
+    assert name == "all_well" or f"stamped {max(first, second) - 2} s in the future" in found["summary"]
+
+
 def test_a_detector_whose_blocks_are_all_refused_is_named_with_the_cause(live, monkeypatch):
     recorder, http = live
     ingest(recorder, QUIET[:20])

@@ -1,3 +1,5 @@
+import io
+import json
 import shutil
 import signal
 
@@ -8,6 +10,7 @@ import pytest
 from benchmarks.programs import SGWMON, Program, wait_for
 from sgwmon.core.block import TICKS, Flags
 from sgwmon.core.channels import Channels
+from sgwmon.io.strain.frames import write as write_frame
 from sgwmon.live.vitals import Vitals
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.sources.folders import FrameFolders
@@ -51,6 +54,40 @@ def test_followed_frames_equal_flagged_blocks_across_a_restart(tmp_path, frames,
     service.start()
     assert_same(service.reach(GPS + 140), expected)
     assert not any(count for name, count in service.metrics().items() if "rejected" in name)
+
+
+def test_one_run_goes_on_from_mqtt_to_frames_and_to_another_channel(tmp_path, frames, folders, broker, serve):
+    state = "--state-dir", tmp_path / "state"
+    service = serve("--mqtt", broker.url, *state).ready()
+    send(broker, map(message, blocks(80, 1, SCENARIO)))
+    service.reach(GPS + 80)
+    service.stop()
+    service = serve("--frames", *folders, *state).ready()
+    deliver(frames[160:260], tmp_path)
+    service.reach(GPS + 130)
+    service.stop()
+    for block in blocks(140, 1, SCENARIO)[260:]:
+        name, gps = block.detector, block.start // TICKS
+        write_frame(
+            tmp_path / name / f"{name[0]}-{name}_NEW-{gps}-1.gwf",
+            {f"{name}:NEW": block.samples},
+            gps,
+            {f"{name}:NEW": 1024},
+        )
+    others = [
+        f"--{flag}={name}:{value}"
+        for flag, value in (("channel", "NEW"), ("state-channel", "none"))
+        for name in ("H1", "L1")
+    ]
+    service = serve("--frames", *folders, *state, *others).ready()
+    status = service.reach(GPS + 140)
+    assert status["run"] == 1
+    assert_same(status, analyze(frames[0].parent))
+    source, channel = (each["what"] for each in service.get("actions")["actions"])
+    assert source.startswith("changed source from mqtt to ")
+    assert "channel from none to H1:NEW,L1:NEW" in channel
+    with np.load(io.BytesIO(service.http.get("/api/v1/spectrum.npz").content)) as export:
+        assert [each["gps"] - GPS for each in json.loads(str(export["provenance"]))["settings"]["changes"]] == [60, 120]
 
 
 def test_publish_is_the_bridge_from_frames_to_mqtt(tmp_path, frames, folders, broker, serve):

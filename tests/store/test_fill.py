@@ -311,8 +311,8 @@ def test_a_backup_during_a_fill_and_an_action_restores_to_a_true_state(state, fi
 
 def test_a_bad_hour_in_place_of_a_bad_month(tmp_path):
     need("mosquitto")
-    events = ("outage", "exclusion", "clock", "kill", "killed_fill")
-    assert suffer(tmp_path, events, 160, Scenario(seed=3))[0] < 0.02
+    days = ("outage", "exclusion"), ("clock", "kill", "killed_fill")
+    assert suffer(tmp_path, days, 160, Scenario(seed=3))[0] < 0.02
 
 
 @pytest.mark.parametrize(
