@@ -36,9 +36,11 @@ print(time.perf_counter() - start)
 
 
 def checkout(commit: str, folder: Path) -> Path:
-    """The commit's package, compiled as an installed one is."""
+    """The commit's package, compiled as an installed one is. Its benchmarks lie beside it."""
     folder.mkdir()
-    archive = subprocess.run(["git", "-C", ROOT, "archive", commit, "service"], capture_output=True, check=True)
+    archive = subprocess.run(
+        ["git", "-C", ROOT, "archive", commit, "service", "benchmarks"], capture_output=True, check=True
+    )
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     compileall.compile_dir(folder, quiet=1)
     return folder / "service"

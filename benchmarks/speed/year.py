@@ -1,7 +1,9 @@
 """A store with a year of drawn sums, 8 GB: its size, and the time of start-up, queries, actions, backups and fills."""
 
 import argparse
+import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -12,7 +14,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.harness import ROOT
 from benchmarks.programs import SGWMON, Service
+from benchmarks.speed.beside_release import RELEASE, checkout
 from benchmarks.statistics import drawn
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.core.process import release_freed_memory
@@ -99,6 +103,22 @@ def with_status(service: Service, what: str, method: str, path: str, body: objec
     print(f"  the status meanwhile: {np.median(meanwhile):.0f} ms, at most {max(meanwhile):.0f}")
 
 
+def start_beside_release(folder: Path, state: Path) -> None:
+    """Each version on the year that its own benchmark draws, until its first status."""
+    release, own = checkout(RELEASE, folder / "release"), folder / "release" / "state"
+    drawing = "import pathlib; from benchmarks.speed.year import fill; fill(pathlib.Path('state'))"
+    subprocess.run(["env", f"PYTHONPATH={release}", sys.executable, "-c", drawing], cwd=release.parent, check=True)
+    seconds: dict[str, list[float]] = {"now": [], RELEASE: []}
+    for name, package, store in [("now", ROOT / "service", state), (RELEASE, release, own)] * 4:
+        start = time.perf_counter()
+        with Service(folder, "serve", "--state-dir", store, environment={"PYTHONPATH": str(package)}) as service:
+            service.ready().baseline()
+            seconds[name].append(time.perf_counter() - start)
+    for name, (first, *later) in seconds.items():
+        print(f"From the start to the first status, {name}: {np.median(later):.1f} s; {first:.1f} s the first time")
+    shutil.rmtree(own)
+
+
 def ask(service: Service) -> None:
     with timed("The first status, with its checks"):
         assert all(check["passed"] for check in service.baseline()["checks"])
@@ -144,15 +164,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--week", action="store_true", help="instead, the memory over a week of checks")
     parser.add_argument("--disk", action="store_true", help="instead, the size of ten days in short chunks")
+    parser.add_argument("--state-dir", type=Path, help="a year that `looking_back` has left; it gets changed")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        folder, state = Path(name), Path(name) / "state"
+        folder, state = Path(name), (given.state_dir or Path(name) / "state").resolve()
         if given.week or given.disk:
             (week_of_checks if given.week else disk)(state)
             return
-        fill(state)
+        if not state.exists():
+            fill(state)
         size = (state / DATABASE).stat().st_size / 1e6
         print(f"A year of one baseline takes {size:.0f} MB, or {size / DAYS:.1f} MB a day.")
+        start_beside_release(folder, state)
         with timed("Start-up"):
             service = Service(folder, "serve", "--state-dir", state, environment={"SGWMON_TOKEN": "t"}).ready()
         with service:
