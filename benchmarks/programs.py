@@ -46,19 +46,22 @@ def wait_for(condition: Callable[[], Any], what: str = "", seconds: float = 90) 
         if time.monotonic() > deadline:
             raise TimeoutError(f"waited {seconds} s for {what or condition}")
         # A status can be costly, and asking again at once would hold up what is waited for.
-        time.sleep(min(0.05 + 5 * (time.monotonic() - asked), 1))
+        time.sleep(min(0.05 + 5 * (time.monotonic() - asked), 2))
 
 
 class Program:
     def __init__(self, command: Sequence[object], log: Path, environment: Mapping[str, str] | None = None) -> None:
         self.command, self.log_path = [str(word) for word in command], log
-        self._environment = {**os.environ, **(environment or {})}
+        self.environment = {**os.environ, **(environment or {})}
         self.start()
 
     def start(self) -> None:
+        self.process = self.spawn()
+
+    def spawn(self) -> subprocess.Popen[bytes]:
         with self.log_path.open("ab") as log:
-            self.process = subprocess.Popen(
-                self.command, stdout=log, stderr=log, env=self._environment, cwd=self.log_path.parent
+            return subprocess.Popen(
+                self.command, stdout=log, stderr=log, env=self.environment, cwd=self.log_path.parent
             )
 
     def stop(self, number: int = signal.SIGTERM) -> int:

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.harness import DATA, as_the_product
-from benchmarks.programs import Mosquitto, Service
+from benchmarks.programs import Mosquitto
 from tests.support import need
+from tests.warm import WarmService
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -50,6 +51,6 @@ def broker(tmp_path, stack):
 @pytest.fixture
 def serve(tmp_path, stack):
     def start(*arguments, **environment):
-        return stack.enter_context(Service(tmp_path, "serve", *arguments, environment=environment))
+        return stack.enter_context(WarmService(tmp_path, "serve", *arguments, environment=environment))
 
     return start

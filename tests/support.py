@@ -16,6 +16,7 @@ from fastapi.testclient import TestClient
 
 from benchmarks.programs import SGWMON, find_program
 from sgwmon.alerts.alert import Thresholds
+from sgwmon.correlation import interval
 from sgwmon.engine.engine import Analysis
 from sgwmon.live.recorder import Recorder
 from sgwmon.live.vitals import Vitals
@@ -28,6 +29,7 @@ from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import open_store
 from sgwmon.web.app import create_app
 from sgwmon.witnesses.roster import Roster
+from tests import warm
 
 GPS = Scenario().gps
 GROWING = Scenario(omega=2e-6, lines=(InjectedLine(60, 0.1, wander=0.01), InjectedLine(41.25, 0.1, start=780)))
@@ -39,9 +41,11 @@ def need(program):
 
 
 def sgwmon(*arguments, status=0, **environment):
-    done = subprocess.run(
-        [*SGWMON, *map(str, arguments)], capture_output=True, text=True, env=os.environ | environment, timeout=300
-    )
+    words, environment = list(map(str, arguments)), os.environ | environment
+    if "--workers" in words:  # Dask starts them from the main module
+        done = subprocess.run([*SGWMON, *words], capture_output=True, text=True, env=environment, timeout=300)
+    else:
+        done = warm.run(words, environment)
     assert done.returncode == status, done.stderr
     return done
 
@@ -147,6 +151,17 @@ def assert_same_estimates(first, second, sigmas=0.01):
     for a, b in zip(first, second, strict=True):
         assert abs(a["omega"] - b["omega"]) <= sigmas * a["sigma"]
         assert abs(a["sigma"] - b["sigma"]) <= sigmas * a["sigma"]
+
+
+def work_out_once(monkeypatch, name):
+    """For a long study: a part of each minute that it does not read repeats its first result."""
+    function, results = getattr(interval, name), []
+
+    def once(*arguments):
+        results[:] = results or [function(*arguments)]
+        return results[0]
+
+    monkeypatch.setattr(interval, name, once)
 
 
 def within(values, expected, tolerance):

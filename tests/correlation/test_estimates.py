@@ -10,13 +10,24 @@ from benchmarks.statistics import paper, studies
 from sgwmon.core.names import ALPHAS
 from sgwmon.io.notch_lists import read_notch_list
 from sgwmon.simulation.scenario import Scenario
-from tests.support import within
+from tests.support import within, work_out_once
 
 MINUTES = 120
 
 
+@pytest.fixture
+def only_omega(monkeypatch):
+    work_out_once(monkeypatch, "autocorrelate")
+
+
+def test_omega_does_not_depend_on_the_autocorrelation(request):
+    whole = simulate(studies.ROUGH, 5).minute_sums
+    request.getfixturevalue("only_omega")
+    assert np.array_equal(simulate(studies.ROUGH, 5).minute_sums, whole)
+
+
 @pytest.mark.parametrize("noise", studies.NOISES)
-def test_minutes_scatter_as_a_unit_gaussian(noise):
+def test_minutes_scatter_as_a_unit_gaussian(only_omega, noise):
     mean, scatter, sensitivity = studies.null_study(studies.NOISES[noise], MINUTES)
     assert within(mean, 0, 4 / np.sqrt(MINUTES))
     assert within(scatter, 1, 4 / np.sqrt(2 * MINUTES))
@@ -27,11 +38,11 @@ def test_minutes_scatter_as_a_unit_gaussian(noise):
 
 
 @pytest.mark.parametrize("seed", [0, 3], ids=["in step", "opposed"])
-def test_the_weights_follow_threefold_swings(seed):
+def test_the_weights_follow_threefold_swings(only_omega, seed):
     assert studies.swing_sensitivity(seed, 10)[1, 0] >= 0.90
 
 
-def test_an_injection_into_swinging_noise_comes_back_with_true_errors():
+def test_an_injection_into_swinging_noise_comes_back_with_true_errors(only_omega):
     loud = replace(studies.SWINGS, omega=studies.LOUD[0.0])
     outcome = simulate(loud, 60)
     assert within(outcome.omega[:, 0], loud.omega, 4 * outcome.sigma[:, 0])
@@ -47,30 +58,30 @@ def test_a_site_has_true_errors_and_fails_no_check():
     assert [detector.screened_seconds for detector in status.detectors] == [{}, {}]
 
 
-def test_sensitivity_with_glitches_and_lines():
+def test_sensitivity_with_glitches_and_lines(only_omega):
     assert np.all(studies.sensitivity(simulate(studies.ROUGH, 60))[:2, 0] >= [0.57, 0.85])
 
 
 @pytest.mark.parametrize(
     ("noise", "alpha"), [*(("Gaussian", alpha) for alpha in ALPHAS), ("Six glitches a minute", 0.0)]
 )
-def test_an_injection_comes_back(noise, alpha):
+def test_an_injection_comes_back(only_omega, noise, alpha):
     ratio, error = studies.recovery(studies.NOISES[noise], alpha, 100)
     assert error.max() < 0.02
     assert within(ratio, 1, 4 * error)
 
 
-def test_limits_cover():
+def test_limits_cover(only_omega):
     assert studies.coverage(studies.NOISES["Gaussian"], 0.0, MINUTES).min() > 0.95 - 4 * np.sqrt(0.05 * 0.95 / MINUTES)
 
 
-def test_real_noise_has_true_error_bars(data):
+def test_real_noise_has_true_error_bars(only_omega, data):
     snr = np.concatenate([studies.real_snr(shift) for shift in (0, 6, 12)])
     assert len(snr) == 3 * 42
     assert within(np.sqrt(np.mean(snr**2, axis=0))[:2], 1, 4 / np.sqrt(2 * len(snr)))
 
 
-def test_an_injection_into_real_noise_comes_back(data):
+def test_an_injection_into_real_noise_comes_back(only_omega, data):
     ratio, error = studies.real_recovery(0.0, 1)
     assert within(ratio, 1, 4 * error)
 
@@ -93,7 +104,7 @@ def test_a_listed_comb_leaves_no_bias_and_costs_little(clean):
     assert np.max(notched.sigma / clean.sigma) < 1.10
 
 
-def test_notches_leave_a_background_unbiased():
+def test_notches_leave_a_background_unbiased(only_omega):
     loud = Scenario(seed=7, omega=4e-5)
     outcome = simulate(loud, 30, notches=(*studies.COMB_NOTCHES, (24, 28)))
     assert within(outcome.omega[:, 0], loud.omega, 4 * outcome.sigma[:, 0])
@@ -104,7 +115,7 @@ def test_the_official_o3_list_costs_under_15_percent(data, clean):
     assert 1.03 < np.max(simulate(Scenario(seed=6), 20, notches=notches).sigma / clean.sigma) < 1.15
 
 
-def test_unlisted_lines_are_kept_out_of_omega():
+def test_unlisted_lines_are_kept_out_of_omega(only_omega):
     scenario = Scenario(seed=6, lines=studies.UNLISTED)
     guarded, bare = simulate(scenario, 60), studies.unguarded(scenario, 20)
     assert np.abs(bare.omega / bare.sigma).max() > 5

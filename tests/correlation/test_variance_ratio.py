@@ -5,7 +5,7 @@ from benchmarks.harness import simulate
 from benchmarks.statistics import paper, studies
 from sgwmon.conditioning.grid import LAYERS, STRIDE
 from sgwmon.simulation.scenario import InjectedLine, Scenario
-from tests.support import GPS
+from tests.support import GPS, work_out_once
 
 
 def test_both_estimators_equal_plain_sums_over_a_stream_with_a_gap():
@@ -31,7 +31,8 @@ def test_both_estimators_equal_plain_sums_over_a_stream_with_a_gap():
 
 
 @pytest.mark.parametrize("mains", ["No line", "Steady 10% mains", "Wandering 10% mains"])
-def test_errors_match_the_scatter(mains):
+def test_errors_match_the_scatter(monkeypatch, mains):
+    work_out_once(monkeypatch, "correlate")
     trials = [studies.variance_ratio_trial(studies.MAINS[mains], 6, seed) for seed in range(24)]
     for estimator in ("product", "direct"):
         assert studies.scatter_over_error(trials, estimator, 8) == pytest.approx(1, abs=4 / np.sqrt(2 * 24))
