@@ -1,13 +1,13 @@
-"""Broadband growth on drawn minutes: how soon it is seen, how well it is dated and repaired, and false alarms."""
+"""Broadband growth on drawn minutes and on strain: how soon it is seen, dated and repaired, and false alarms."""
 
 import argparse
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import as_the_product, markdown_table
+from benchmarks.harness import as_the_product, markdown_table, simulate
 from benchmarks.statistics import drawn
 from sgwmon.alerts.alert import Alert, Thresholds
 from sgwmon.correlation.estimates import Estimate, estimates
@@ -19,6 +19,8 @@ from sgwmon.results import amendments
 from sgwmon.results.growth import ProposedExclusion, noise_left, proposed_exclusions
 from sgwmon.results.snapshot import Snapshot
 from sgwmon.results.span import Span
+from sgwmon.simulation.scenario import Scenario, SharedNoise
+from sgwmon.simulation.site import like_site
 
 HOUR, DAY, WEEK, MONTH = 60, 1440, 7 * 1440, 30 * 1440
 """In minutes, as all times here are."""
@@ -142,6 +144,27 @@ def burst_trial(seed: int, band: tuple[int, int], sign: int) -> dict[str, float]
     }
 
 
+def strain_trial(seed: int, band: tuple[int, int], sign: int, step: float = 0, site: bool = False) -> dict[str, float]:
+    """Simulated strain, with a `step` of that correlation after five hours, or one that rises by 0.005 an hour."""
+    quiet, minutes = (5 * HOUR, 6 * HOUR + 30) if step else (0, 8 * HOUR)
+    noise = SharedNoise(-sign * step, 20, 45, 60 * quiet)
+    noise = noise if step else replace(noise, final_correlation=-sign * 0.04, growth=(0, 60 * minutes))
+    scenario = Scenario(gps=drawn.GPS, seed=seed, shared_noise=noise)
+    outcome = simulate(like_site(scenario) if site else scenario, minutes)
+    first = next(iter(outcome.snapshot.alerts), None)
+    fired = minute_of(first.since_gps) if first else np.inf
+
+    def snr(start: float, end: float) -> float:
+        sums = sum(each.sums[:, 1, 0] for each in outcome.intervals if start <= minute_of(each.gps) < end)
+        return sign * sums[0] / np.sqrt(sums[2])
+
+    found = {"one page": [each.severity for each in outcome.snapshot.alerts] == ["page"]}
+    if not step:
+        return found | {"bias at the alert": snr(0, fired), "bias at the end": snr(0, minutes)}
+    error = abs(minute_of(first.onset_gps) - quiet) if first else np.inf
+    return found | {"delay": fired - quiet, "onset's error": error, "σ an hour": snr(quiet, minutes) / np.sqrt(1.5)}
+
+
 @dataclass(frozen=True)
 class Study:
     trial: Callable[..., dict[str, float]]
@@ -160,7 +183,10 @@ STUDIES = {
     "step after a day": Study(step_trial, {"scale": 4.8}, 10),
     "ramp over a day": Study(ramp_trial, {"minutes": DAY}, 5),
     "ramp over a week": Study(ramp_trial, {"minutes": WEEK}, 20),
-    "ramp over a month": Study(ramp_trial, {"minutes": MONTH}, 50),
+    "ramp over a month": Study(ramp_trial, {"minutes": MONTH}, 25),
+    "step on strain": Study(strain_trial, {"step": 0.0205}, 33),
+    "step like a site": Study(strain_trial, {"step": 0.0255, "site": True}, 33),
+    "ramp on strain": Study(strain_trial, {}, 33),
 }
 
 
@@ -189,14 +215,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=[*STUDIES, "false"], help=f"of: {', '.join(STUDIES)}, false")
     parser.add_argument("--trials", type=int, default=100, help="which go through the bands and signs in turn")
-    parser.add_argument("--days", type=int, default=30, help="of quiet minutes, for each rate of false alarms")
+    parser.add_argument("--days", type=int, default=120, help="of quiet minutes, at the default rate of false alarms")
     arguments = parser.parse_args()
     as_the_product()
-    rows = [row for name in arguments.studies if name != "false" for row in _rows(name, arguments.trials)]
-    print(markdown_table(("Noise", "Minutes or σ", "Median (90% of trials)"), rows), flush=True)
-    for seed, per_day in enumerate((3, 1 / 30) * ("false" in arguments.studies)):
-        found = false_alarms(seed, arguments.days * DAY, per_day, lock_factor=1.5)
-        print(f"At {per_day:.3g} a day, {arguments.days} quiet days raise {len(found)} alerts.", flush=True)
+    for name in (name for name in arguments.studies if name != "false"):
+        print(markdown_table(("Noise", "Minutes or σ", "Median (90% of trials)"), _rows(name, arguments.trials)))
+    for seed, (per_day, days) in enumerate(((3, 10), (1 / 30, arguments.days)) * ("false" in arguments.studies)):
+        found = false_alarms(seed, days * DAY, per_day, lock_factor=1.5)
+        print(f"At {per_day:.3g} a day, {days} quiet days raise {len(found)} alerts.", *found, sep="\n", flush=True)
 
 
 if __name__ == "__main__":

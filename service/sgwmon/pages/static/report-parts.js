@@ -81,7 +81,8 @@ function estimateTable(estimates, suspect) {
   const header = ["Statistic", "α", "Ω ± σ at 25 Hz", "SNR", "p-value", "95% limit, Feldman–Cousins", "Bayesian"];
   return card(suspect ? "Estimates (SUSPECT)" : "Estimates", table(header, estimates.map((each) => [
     each.statistic, alphaName(each.alpha), withError(each.omega, each.sigma), minus(each.snr.toFixed(2)),
-    each.p_value.toPrecision(2), scientific(each.upper_limit_95), scientific(each.bayesian_upper_limit_95),
+    each.p_value < 1e-3 ? each.p_value.toExponential(1) : each.p_value.toPrecision(2),
+    scientific(each.upper_limit_95), scientific(each.bayesian_upper_limit_95),
   ])));
 }
 
