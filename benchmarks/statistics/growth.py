@@ -127,7 +127,9 @@ def gone_trial(seed: int, band: tuple[int, int], sign: int, **world: Any) -> dic
     run = DrawnRun(seed, band=band, **world).add(np.repeat([sized(sign * 8, band), 0], [2 * HOUR, 6 * HOUR]))
     return {
         "one notice": [each.severity for each in run.alerts] == ["notice"],
-        "end's error": abs(minute_of(run.alerts[0].noise_end_gps) - 2 * HOUR) if run.alerts else np.inf,
+        "end's error": abs(minute_of(end) - 2 * HOUR)
+        if (end := run.alerts and run.alerts[0].noise_end_gps)
+        else np.inf,
         "bias left": sign * run.repair().bias,
         "no doubt left": not run.in_doubt,
     }
