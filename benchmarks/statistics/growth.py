@@ -217,14 +217,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=[*STUDIES, "false"], help=f"of: {', '.join(STUDIES)}, false")
     parser.add_argument("--trials", type=int, default=100, help="which go through the bands and signs in turn")
-    parser.add_argument("--days", type=int, default=120, help="of quiet minutes, at the default rate of false alarms")
+    parser.add_argument("--runs", type=int, default=3, help="of 120 quiet days, in which false alarms are counted")
     arguments = parser.parse_args()
     as_the_product()
     for name in (name for name in arguments.studies if name != "false"):
         print(markdown_table(("Noise", "Minutes or σ", "Median (90% of trials)"), _rows(name, arguments.trials)))
-    for seed, (per_day, days) in enumerate(((3, 10), (1 / 30, arguments.days)) * ("false" in arguments.studies)):
-        found = false_alarms(seed, days * DAY, per_day, lock_factor=1.5)
-        print(f"At {per_day:.3g} a day, {days} quiet days raise {len(found)} alerts.", *found, sep="\n", flush=True)
+    for seed in range(10, 10 + arguments.runs) if "false" in arguments.studies else ():
+        found = false_alarms(seed, 120 * DAY, Thresholds().false_alarms_per_day, lock_factor=1.5)
+        print(f"120 quiet days raise {len(found)} alerts.", *(each.summary for each in found), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -84,6 +84,12 @@ def test_the_rate_of_false_alarms_follows_its_setting():
     assert 2 <= count <= 30
 
 
+def test_an_onset_is_never_moved_to_after_the_alert():
+    alerts = growth.false_alarms(0, 5 * DAY, per_day=10, lock_factor=1.5)
+    assert len(alerts) > 5
+    assert all(alert.onset_gps < alert.since_gps for alert in alerts)
+
+
 def test_neither_one_minute_nor_one_band_is_broadband_growth():
     assert DrawnRun(2).add(levels(0, 3, 0.9, 1, 0, 30, 0.9, 1, 0, 60)).alerts == []
     assert DrawnRun(2, band=(36, 40)).add(levels(0, 30, 0.3, 90)).alerts == []

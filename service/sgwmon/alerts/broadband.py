@@ -38,7 +38,11 @@ SEEN = 3.0
 _GONE = 4.2  # σ by which the newest minutes must favour the normal level over the noise's own
 _PLAIN = 9.0  # σ
 _SECOND_THOUGHTS = 5  # minutes between them
-_TRIALS = 0.4  # for each range and minute; measured, so that under half of the false alarms allowed are raised here
+_TRIALS = np.array([0.4 if high <= 64 else 5.0 for _, high in RANGES])
+"""For each minute and range; measured, so that about half of the false alarms allowed are raised here.
+
+Most of those go to the ranges under 64 Hz. Only there can noise that is barely seen already be moving Ω.
+"""
 
 
 @dataclass(frozen=True)
@@ -81,9 +85,9 @@ class _Change(NamedTuple):
         return float(self.by_edge[self.edge - 1])
 
 
-def needed_significance(minutes: np.ndarray | int, thresholds: Thresholds) -> np.ndarray:
-    """For a change that many minutes ago. A long stretch renews itself slowly, and so has fewer chances to pass."""
-    chances = _TRIALS * len(RANGES) * CHECKS_PER_DAY * np.clip(30 / minutes, 0.25, 1)
+def _needed_significance(minutes: np.ndarray, thresholds: Thresholds) -> np.ndarray:
+    """For changes so many minutes ago, indexed [change, range]. A long stretch renews itself slowly: fewer chances."""
+    chances = np.outer(np.clip(30 / minutes, 0.25, 1), _TRIALS * len(RANGES) * CHECKS_PER_DAY)
     return np.sqrt(2 * np.log(np.maximum(chances / thresholds.false_alarms_per_day, 1)))
 
 
@@ -91,13 +95,13 @@ def _largest_change(ladder: Ladder, thresholds: Thresholds) -> _Change | None:
     """Of those that pass the threshold, and are not one line's."""
     if len(ladder) < 2:
         return None
-    contrast, needed = Contrast(*sides(ladder.sums)), needed_significance(sides(ladder.minutes)[1], thresholds)
-    rows, places = np.nonzero(contrast.significance >= needed[:, np.newaxis])
-    if not len(rows) or not (broad := contrast.without_lines(rows, places) >= needed[rows]).any():
+    contrast, needed = Contrast(*sides(ladder.sums)), _needed_significance(sides(ladder.minutes)[1], thresholds)
+    rows, places = np.nonzero(contrast.significance >= needed)
+    if not len(rows) or not (broad := contrast.without_lines(rows, places) >= needed[rows, places]).any():
         return None
     best = np.argmax(contrast.significance[rows, places] * broad)
     row, place = int(rows[best]), int(places[best])
-    return _Change(row + 1, place, contrast.significance[:, place], float(needed[row]))
+    return _Change(row + 1, place, contrast.significance[:, place], float(needed[row, place]))
 
 
 def _is_cleaner_after(scene: Scene, before: Ladder, after: Ladder, change: _Change) -> bool | None:
@@ -329,6 +333,7 @@ class BroadbandWatch:
         whole = Ladder(*map(np.concatenate, zip(vars(normal).values(), vars(self.noise).values(), strict=True)))
         near = MEMBERS @ MEMBERS[place] > MEMBERS[place].sum() / 2  # its band is as rough
         by_edge = Contrast(*sides(whole.sums)).significance[:, near].max(axis=-1)
+        by_edge[whole.starts[1:] >= alert.since_gps] = 0  # it began before it was seen
         edge, present = int(by_edge.argmax()) + 1, by_edge[len(normal) - 1]
         if present > _PLAIN or by_edge.max() ** 2 < present**2 + 2 or not whole.starts[edge]:
             return alert
