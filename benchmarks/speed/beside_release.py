@@ -16,8 +16,7 @@ import numpy as np
 from gwframe.types import Compression
 
 from benchmarks.harness import ROOT, in_parallel, markdown_table
-from benchmarks.processes import PYGWB, Files, Measurement, make_files, measure, megabytes_in_all, run_pygwb, run_sgwmon
-from benchmarks.programs import SGWMON
+from benchmarks.processes import PYGWB, Files, Measurement, make_files, measure, run_pygwb, run_sgwmon
 from sgwmon.simulation.scenario import Scenario
 
 RELEASE, SECONDS, RATE = "6b0ae91", 1540, 16384
@@ -79,13 +78,12 @@ def rows(form: str, files: Files, release: Path, rounds: int, with_pygwb: bool) 
         strict=True,
     )
     pygwb = run_pygwb(files, cores=2).cost if with_pygwb else None
-    forked = megabytes_in_all([*SGWMON, "analyze", *files.paths, "--json"])
     return [
         (
             form,
             cores,
             f"{_seconds(runs):.2f} s",
-            f"{(megabytes := max(forked * (cores > 1), *(run.cost.megabytes for run in runs))):.0f} MB",
+            f"{(megabytes := max(run.cost.megabytes for run in runs)):.0f} MB",
             f"{_seconds(old) / _seconds(runs):.2f}",
             f"{pygwb.seconds / _seconds(runs):.1f}" if pygwb else "",
             f"{pygwb.megabytes / megabytes:.1f}" if pygwb else "",

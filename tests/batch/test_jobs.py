@@ -14,7 +14,6 @@ from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
-import psutil
 import pytest
 from dask_jobqueue.htcondor import HTCondorJob
 
@@ -23,13 +22,11 @@ from benchmarks.programs import SGWMON, Program, free_port, wait_for
 from sgwmon.alerts.alert import Thresholds
 from sgwmon.batch.analysis import analyse, run_here
 from sgwmon.batch.cluster import open_workers
-from sgwmon.batch.forked import Forked
 from sgwmon.batch.job import Job
 from sgwmon.batch.spans import plan
 from sgwmon.core.block import TICKS
 from sgwmon.correlation.interval import analyse_interval
 from sgwmon.engine.engine import Analysis
-from sgwmon.errors import SgwmonError
 from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scaled, Scenario, SharedNoise
 from sgwmon.store.database import Database
 from tests.io.reading import catalog
@@ -237,7 +234,7 @@ def test_workers_agree_on_a_shifted_network_in_which_a_detector_ends_early(tmp_p
     assert_same_job(parallel, serial)
 
 
-def test_more_cores_change_no_digit_through_holes_and_a_minute_that_fails(tmp_path, monkeypatch):
+def test_threads_change_no_digit_through_holes_and_a_minute_that_fails(tmp_path, monkeypatch):
     def failing(baseline, timeline, *others):
         return (
             1 / 0 if (baseline, timeline.start) == ("H1L1", GPS + 60) else analyse_interval(baseline, timeline, *others)
@@ -246,28 +243,8 @@ def test_more_cores_change_no_digit_through_holes_and_a_minute_that_fails(tmp_pa
     monkeypatch.setattr("sgwmon.engine.baseline.analyse_interval", failing)
     write_strain(tmp_path, 330, Scenario(detectors=("H1", "L1", "V1")), file_seconds=30)[16].unlink()
     job, found = Job.of(catalog(str(tmp_path)), Analysis(("H1", "L1", "V1"), time_shift=3)), []
-    for cores in (1, 2, 4):
+    for cores in (1, 4):
         with closing(Database(None)) as database:
             found.append(analyse(job, Thresholds(), database, "", partial(run_here, cores=cores)).status(whole=True))
     assert [each.failed_intervals for each in found[0].baselines] == [1, 0, 0]
-    assert found[0] == found[1] == found[2]
-
-
-def test_a_forked_process_that_is_killed_is_named():
-    with closing(Forked()) as forked:
-        assert forked.submit(partial(np.ones, 5_000_000))().sum() == 5e6  # more than the shared memory holds
-        with pytest.raises(SgwmonError, match="was killed"):
-            forked.submit(partial(signal.raise_signal, signal.SIGKILL))()
-        with pytest.raises(SgwmonError, match="was killed"):
-            forked.submit(int)()
-
-
-def test_a_forked_process_holds_no_lock_and_ends_with_its_parent(tmp_path):
-    script = (
-        "import os, pathlib; from sgwmon.batch.forked import Forked; from sgwmon.store.folder import open_store\n"
-        "with open_store(pathlib.Path('.')): forked = Forked(); child = forked.submit(os.getpid)()\n"
-        "with open_store(pathlib.Path('.')): print(child, flush=True); os.kill(os.getpid(), 9)"
-    )
-    child = int(subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, check=False).stdout)
-    with suppress(psutil.NoSuchProcess):
-        wait_for(lambda: psutil.Process(child).status() == psutil.STATUS_ZOMBIE)
+    assert found[0] == found[1]

@@ -2,14 +2,12 @@
 
 import logging
 import sqlite3
-import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import nullcontext
 from dataclasses import replace
 
 from sgwmon.alerts.alert import Thresholds
-from sgwmon.batch.forked import Forked
 from sgwmon.batch.job import Job
 from sgwmon.batch.progress import Progress, progress_bar
 from sgwmon.core.block import TICKS
@@ -28,14 +26,11 @@ _SAVE_EVERY = 20  # intervals
 
 
 def run_here(job: Job, ledger: Ledger, save: Callable[[], None], progress: Progress, cores: int = 1) -> Tail:
-    """With more `cores`, threads read ahead and other processes correlate, to the same numbers."""
-    with ExitStack() as stack:
-        # Elsewhere than on Linux, the system's own libraries may not outlive a fork.
-        count = min(cores, len(ledger.baselines)) if cores > 1 and sys.platform == "linux" else 0
-        elsewhere = [stack.enter_context(closing(Forked())).submit for _ in range(count)]
-        readers = stack.enter_context(ThreadPoolExecutor(cores)) if cores > 1 else None
-        engine = Engine(ledger.present_analysis, ledger.record, on_left_out=ledger.record_left_out, elsewhere=elsewhere)
-        for tick in job.for_span(min(ledger.closed_until.values()), None).feed(engine, readers):
+    """With more `cores`, threads read, condition each detector and correlate side by side, to the same numbers."""
+    # One more than cores, since each waits at times for the interpreter. More than six would find no work.
+    with ThreadPoolExecutor(min(cores + 1, 6)) if cores > 1 else nullcontext() as pool:
+        engine = Engine(ledger.present_analysis, ledger.record, on_left_out=ledger.record_left_out, pool=pool)
+        for tick in job.for_span(min(ledger.closed_until.values()), None).feed(engine):
             ledger.keep_up_with(engine)
             if len(ledger.unsaved.intervals) >= _SAVE_EVERY:
                 save()

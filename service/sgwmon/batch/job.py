@@ -41,11 +41,11 @@ def _joined(blocks: Iterable[Block]) -> Iterator[Block]:
         yield whole(run)
 
 
-def _read_ahead(blocks: Iterator[Block], readers: Executor) -> Iterator[Block]:
+def _read_ahead(blocks: Iterator[Block], pool: Executor) -> Iterator[Block]:
     """While one block is used, the next is read."""
-    coming = readers.submit(next, blocks, None)
+    coming = pool.submit(next, blocks, None)
     while (block := coming.result()) is not None:
-        coming = readers.submit(next, blocks, None)
+        coming = pool.submit(next, blocks, None)
         yield block
 
 
@@ -94,32 +94,41 @@ class Job:
             parts[name] = self.catalog.within(name, first - shift, last - shift)
         return Job(Catalog(parts, self.catalog.simulated), self.analysis, last)
 
-    def feed(self, engine: Engine, readers: Executor | None = None) -> Iterator[int]:
+    def feed(self, engine: Engine) -> Iterator[int]:
         """Feed the engine in order of time, telling it of every hole at once. Yields the tick reached."""
         streams = {name: _joined(self._blocks(name)) for name in self.analysis.detectors}
-        if readers:
-            streams = {name: _read_ahead(blocks, readers) for name, blocks in streams.items()}
-        reached, held = dict.fromkeys(streams, 0), dict[str, Block]()
+        if engine.pool:
+            streams = {name: _read_ahead(blocks, engine.pool) for name, blocks in streams.items()}
+        reached, held, together = dict.fromkeys(streams, 0), dict[str, Block](), dict[str, Block]()
         while reached:
             # A block is read only when its turn has come, so that the engine finds it in the processor's cache.
             name = min(reached, key=reached.__getitem__)
+            if together and (name in together or not engine.pool):
+                yield self._hand_over(together, engine)
             block, shift = held.pop(name, None) or next(streams[name], None), self.analysis.shift(name) * TICKS
+            if block is not None and block.start + shift <= reached[name]:
+                together[name], reached[name] = block, block.end + shift
+                continue
+            if together:
+                yield self._hand_over(together, engine)
             if block is None:
                 engine.skip_to(name, self.end)
                 del reached[name]
-            elif block.start + shift > reached[name]:
+            else:
                 held[name], reached[name] = block, block.start + shift
                 engine.skip_to(name, reached[name])
-            else:
-                engine.feed(block)
-                reached[name] = block.end + shift
-                yield block.start + shift
         engine.settle()
         yield self.end
 
     def _blocks(self, detector: str) -> Iterator[Block]:
         for block in self.catalog.blocks(detector):
             yield replace(block, flags=block.flags & ~Flags.INJECTION) if self.analysis.keep_injections else block
+
+    def _hand_over(self, blocks: dict[str, Block], engine: Engine) -> int:
+        engine.feed(*blocks.values())
+        name, block = blocks.popitem()
+        blocks.clear()
+        return block.start + self.analysis.shift(name) * TICKS
 
     def _check(self) -> None:
         longest = max((end - start for start, end in self.coincident()), default=0) / TICKS

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,9 +20,6 @@ from sgwmon.engine.track import Search, Track
 RECENT = 600
 """Seconds in the recent span."""
 
-Submit = Callable[[Callable[[], Result]], Callable[[], Result]]
-"""Starts a minute's work elsewhere, and gives the function that waits for it."""
-
 logger = logging.getLogger(__name__)
 
 
@@ -36,7 +34,7 @@ class Front:
 
 
 class Baseline:
-    def __init__(self, first: Track, second: Track, notches: tuple[Notch, ...], submit: Submit | None = None) -> None:
+    def __init__(self, first: Track, second: Track, notches: tuple[Notch, ...], pool: Executor | None = None) -> None:
         self.name = first.name + second.name
         self.tracks = (first, second)
         self.frontier = 0
@@ -50,7 +48,7 @@ class Baseline:
         self._recent: list[Remembered] = []
         self._open_start: int | None = None
         self._front: Front | None = None
-        self._submit = submit
+        self._pool = pool
         self._closing: tuple[int, list[StridePair], Callable[[], Result]] | None = None
         """The start, the strides and the coming result of a minute that is being worked out."""
 
@@ -125,10 +123,10 @@ class Baseline:
         start = self._open_start
         if start is not None and gps >= start + INTERVAL:
             earlier, job = self.settle(), self._job(start)
-            self._closing = start, self._pairs, self._submit(job) if self._submit else job
+            self._closing = start, self._pairs, self._pool.submit(job).result if self._pool else job
             self._open_start = None
             self._pairs = [pair for pair in self._pairs if pair[0].gps >= start + INTERVAL - PAST]
-            yield from earlier if self._submit else self.settle()
+            yield from earlier if self._pool else self.settle()
 
     def settle(self) -> list[Result]:
         """The closing minute's result. One that fails is counted and logged, and its strides are forgotten."""

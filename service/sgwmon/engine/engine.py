@@ -1,8 +1,8 @@
 """Blocks in, closed intervals out. Every result depends only on the strain within the horizon before it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
 
 from sgwmon.conditioning.bounds import Bounds
 from sgwmon.conditioning.grid import STRIDE, round_down
@@ -11,7 +11,7 @@ from sgwmon.core import names
 from sgwmon.core.block import TICKS, Block
 from sgwmon.correlation.interval import Result
 from sgwmon.correlation.notches import Notch
-from sgwmon.engine.baseline import Baseline, Submit
+from sgwmon.engine.baseline import Baseline
 from sgwmon.engine.omissions import LeftOut
 from sgwmon.engine.track import State, Track
 from sgwmon.errors import BlockError
@@ -56,17 +56,17 @@ class Engine:
         on_interval: Callable[[str, Result], None],
         on_drop: Callable[[BlockError], None] = lambda error: None,
         on_left_out: Callable[[LeftOut], None] = lambda minute: None,
-        elsewhere: Sequence[Submit] = (),
+        pool: Executor | None = None,
     ) -> None:
         """`on_left_out` hears of each minute of a detector once it is closed, and of a baseline's if it failed.
 
-        The first baselines each take one of `elsewhere`. Their minute is heard of when the next closes, or at `settle`.
+        With a `pool`, its threads do the work, and a minute is heard of when the next closes, or at `settle`.
         """
-        self.analysis, self._on_drop = analysis, on_drop
+        self.analysis, self.pool, self._on_drop = analysis, pool, on_drop
         self.tracks = {name: self._new_track(name) for name in analysis.detectors}
         self.baselines = {
-            name: Baseline(self.tracks[name[:2]], self.tracks[name[2:]], analysis.notches, submit)
-            for name, submit in zip_longest(names.baselines(analysis.detectors), elsewhere)
+            name: Baseline(self.tracks[name[:2]], self.tracks[name[2:]], analysis.notches, pool)
+            for name in names.baselines(analysis.detectors)
         }
         self._on_interval, self._on_left_out = on_interval, on_left_out
 
@@ -99,8 +99,17 @@ class Engine:
         for track in self.tracks.values():
             track.set_notches(notches)
 
-    def feed(self, block: Block) -> None:
-        """Take a block with its true GPS time. Raises BlockError if it adds nothing."""
+    def feed(self, *blocks: Block) -> None:
+        """Take blocks of different detectors, with their true GPS times. Raises BlockError if one adds nothing."""
+        for name in list((self.pool.map if self.pool else map)(self._add, blocks)):
+            self._advance(name)
+
+    def settle(self) -> None:
+        """Wait for the minutes that the pool is working out."""
+        for baseline in self.baselines.values():
+            self._report(baseline, baseline.settle())
+
+    def _add(self, block: Block) -> str:
         name = block.detector
         if name not in self.tracks:
             raise BlockError("detector", f"{name} is not among the detectors watched")
@@ -109,12 +118,7 @@ class Engine:
         if block.end <= limit * TICKS and block.end > (self.tracks[name].ordering.cursor or 0):
             raise BlockError("late", f"{name} at GPS {block.start / TICKS:.3f} trails the others too far")
         self.tracks[name].add(block)
-        self._advance(name)
-
-    def settle(self) -> None:
-        """Wait for the minutes that are being worked out elsewhere."""
-        for baseline in self.baselines.values():
-            self._report(baseline, baseline.settle())
+        return name
 
     def skip_to(self, detector: str, tick: int) -> None:
         """Say that a detector has no more strain before `tick`, in shifted time."""

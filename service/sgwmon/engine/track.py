@@ -4,7 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, partial
 from itertools import groupby, takewhile
 from typing import Literal
 
@@ -35,19 +35,10 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class _Window:
-    spectra: list[FineSpectrum]
-
-    @cached_property
-    def lines(self) -> tuple[Line, ...]:
-        return find_lines(self.spectra)
-
-
-@dataclass(frozen=True)
 class Search:
     """One detector's search for lines, which is made only if someone asks."""
 
-    windows: list[_Window]
+    windows: list[Callable[[], tuple[Line, ...]]]
     is_new: bool
     """Whether the interval has added a spectrum."""
     spectra: list[FineSpectrum]
@@ -55,7 +46,7 @@ class Search:
 
     def lines(self) -> list[tuple[Line, ...]]:
         """For each of `LINE_WINDOWS`."""
-        return [window.lines for window in self.windows]
+        return [find() for find in self.windows]
 
 
 class _Received:
@@ -114,7 +105,7 @@ class Track:
         self._decimator = Decimator()
         self._screen = Screen(self._bounds, self._notches)
         self._spectra: list[FineSpectrum] = []
-        self._windows: dict[tuple[int, ...], _Window] = {}
+        self._lines: dict[tuple[int, ...], Callable[[], tuple[Line, ...]]] = {}
         self._received = _Received()
 
     @property
@@ -168,7 +159,7 @@ class Track:
         for window in LINE_WINDOWS:
             spectra = [fine for fine in sound if start + INTERVAL - window < fine.end <= end]
             key = tuple(fine.end for fine in spectra)
-            windows.append(self._windows.setdefault(key, _Window(spectra)))
+            windows.append(self._lines.setdefault(key, cache(partial(find_lines, spectra))))
         return Search(windows, any(start < fine.end <= end for fine in sound), spectra)
 
     def forget_before(self, gps: int) -> None:
@@ -180,7 +171,7 @@ class Track:
         oldest = gps - LINE_WINDOWS[-1] - INTERVAL
         if self._spectra and self._spectra[0].end < oldest:
             self._spectra = [fine for fine in self._spectra if fine.end >= oldest]
-            self._windows = {key: own for key, own in self._windows.items() if key and key[-1] > gps - INTERVAL}
+            self._lines = {key: found for key, found in self._lines.items() if key and key[-1] > gps - INTERVAL}
 
     def _interrupt(self) -> None:
         self._take(self._screen.interrupt())
