@@ -1,6 +1,6 @@
 PYTHON ?= python3
 PORT ?= 8000
-PYTEST_FLAGS ?= -n 4 --dist worksteal
+PYTEST_FLAGS ?= -n 3 --dist worksteal
 BIN := .venv/bin
 # Something of every package.
 QUICK_TESTS ?= $(addprefix tests/,test_layout.py alerts/test_growth.py alerts/test_lines.py batch/test_python.py \

@@ -206,7 +206,7 @@ def like_a_site() -> Iterator[Row]:
     failed = sum(check.passed is False for check in status.baselines[0].checks)
     yield "A day: checks that fail at its end", "0", str(failed), not failed
     screened = sum(sum(detector.screened_seconds.values()) for detector in status.detectors)
-    yield "A day: seconds screened; alerts", "", f"{screened:.0f}; {len(day.snapshot.alerts)}", None
+    yield "A day: seconds screened", "", f"{screened:.0f}", None
     ratio, error = studies.recovery(studies.SITE, 0.0, 400)
     measured = ", ".join(f"{value:.3f} ± {sigma:.3f}" for value, sigma in zip(ratio, error, strict=True))
     yield (
