@@ -92,7 +92,7 @@ class ResponseCache:
 
     def _snapshot(self, scope: Scope) -> Snapshot | None:
         """A few clients get the newest numbers. A crowd gets them a moment later, and never waits."""
-        self._askers.append(scope.get("client"))
+        self._askers.append(tuple(scope.get("client") or ()))  # ASGI allows a list
         return self._ready.lately() if len(set(self._askers)) >= _CROWD else self._ready.at_once()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
