@@ -10,8 +10,10 @@ from benchmarks.statistics.growth import DAY, HOUR, DrawnRun, minute_of, rank, s
 from sgwmon.alerts.alert import Thresholds, fire
 from sgwmon.alerts.contrast import SHAPE, USED
 from sgwmon.alerts.ladder import Ladder
+from sgwmon.conditioning.injection import Injection
 from sgwmon.engine.engine import Analysis
 from sgwmon.ledger import bands
+from sgwmon.ledger.ledger import Ledger
 from sgwmon.store import records
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import open_store
@@ -63,6 +65,22 @@ def test_noise_that_cancels_part_of_a_simulated_background_is_the_time_proposed(
     assert story(run)[-1][:2] == ("page", "firing")
     assert [minute_of(each.start) for each in run.proposals] == [pytest.approx(5 * HOUR, abs=40)]
     assert abs(run.repair().bias) < 3
+
+
+def test_noise_that_had_cancelled_a_simulated_background_is_the_time_proposed_once_that_is_plain():
+    run = DrawnRun(1, omega=3e-6).add(levels(sized(-16), 2 * HOUR, 0, 4 * HOUR))
+    assert story(run)[-1][:2] == ("notice", "resolved")
+    assert all("withdrawn" in each.summary for each in run.alerts[:-1])
+    assert [minute_of(each.end) for each in run.proposals] == [pytest.approx(2 * HOUR, abs=20)]
+    assert (abs(run.repair().bias) < 3, run.in_doubt) == (True, False)
+
+
+@pytest.mark.parametrize(("noisy", "severity"), [((1, 1, 0, 0, 0), "notice"), ((0, 0, 0, 1, 1), "page")])
+def test_noise_that_cancels_an_injected_background_is_known_for_noise_at_once(noisy, severity):
+    ledger = Ledger(1, Analysis(("H1", "L1"), injection=Injection(1e-6, 0, 1)), Thresholds())
+    run = DrawnRun(2, ledger=ledger, omega=1e-6).add(np.repeat(noisy, HOUR) * sized(-8))
+    assert [each.severity for each in run.alerts] == [severity]
+    assert (abs(run.repair().bias) < 3, run.in_doubt) == (True, False)
 
 
 def test_the_alert_says_how_far_the_noise_has_moved_omega():

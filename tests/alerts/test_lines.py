@@ -93,7 +93,20 @@ def test_what_each_site_has_done_alone_is_no_news_together_unless_it_is_locked()
     alone, together = [(1.2, 0.3), (0.3, 1.2)], [(1.2, 1.2)] * 10
     assert len(raised(spells(USUAL) + together)) == 1
     assert raised(spells(USUAL, *alone) + together) == []
-    assert [each.severity for each in raised(spells(NONE, (1.2, 0), (0, 1.2)) + together, locked=True)] == ["page"]
+    (alert,) = raised(spells(NONE, (1.2, 0), (0, 1.2)) + 3 * together, locked=True)
+    assert (alert.severity, alert.onset_gps) == ("page", pytest.approx(GPS + 42 * 60, abs=120))
+    assert [each.severity for each in raised(spells(NONE, (5, 0)) + together, locked=True)] == ["page"]
+
+
+@pytest.mark.parametrize(("past", "severities"), [((NONE, (1.2, 0), (0, 1.2)), []), ((USUAL,), ["notice"])])
+def test_two_narrow_resonances_that_keep_their_phase_for_a_while_page_nobody(past, severities):
+    swell = [(1.2, past[0][1])] * 3 + [(1.2, 1.2)] * 15 + [past[0]] * 10
+    assert [each.severity for each in raised(spells(*past) + 3 * swell, locked=True)] == severities
+
+
+def test_a_line_that_both_sites_had_pages_once_its_phase_has_held_for_half_an_hour():
+    powers = spells(USUAL) + [(1.2, 0.3)] * 3 + [(1.2, 1.2)] * 30
+    assert [each.severity for each in raised(powers, locked=True) + raised(powers)] == ["page", "notice"]
 
 
 def test_a_pair_that_breathes_fires_once_for_each_new_height():

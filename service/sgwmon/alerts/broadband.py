@@ -21,6 +21,7 @@ from sgwmon.alerts.contrast import (
     is_cancelled,
     omega_moved,
     place_of,
+    without,
 )
 from sgwmon.alerts.ladder import Ladder, sides
 from sgwmon.conditioning.grid import INTERVAL
@@ -57,6 +58,8 @@ class Scene:
     """When the listed notches last changed, or 0."""
     may_have_background: bool
     """Whether one may be loud enough to see: in simulated strain, say."""
+    injected: np.ndarray | float
+    """The cross-spectrum of the background that `--inject` has added."""
     remember: Callable[[Alert, Signature], None]
     """Takes the signature of each new alert's noise."""
 
@@ -105,18 +108,19 @@ def _largest_change(ladder: Ladder, thresholds: Thresholds) -> _Change | None:
 
 
 def _is_cleaner_after(scene: Scene, before: Ladder, after: Ladder, change: _Change) -> bool | None:
-    """The cleaner side is the one nearer zero, unless noise has cancelled part of a loud background.
+    """The cleaner side is the one nearer zero, or what was injected, unless noise cancels part of a loud background.
 
     None if neither side plainly has more than the other.
     """
-    contrast, members = Contrast(after.total, before.total), MEMBERS[change.place]
+    earlier, later = (without(each.total, scene.injected) for each in (before, after))
+    contrast, members = Contrast(later, earlier), MEMBERS[change.place]
     nearer_after = bool(abs(contrast.first @ members) < abs(contrast.second @ members))
-    nearer, farther = (each.total for each in ((after, before) if nearer_after else (before, after)))
+    nearer, farther = (later, earlier) if nearer_after else (earlier, later)
     size, other = (from_zero(each, change.place) for each in (farther, nearer))
     # A few minutes can lie far from zero by chance, and must not be taken for noise where the rest plainly has it.
     if (size < change.needed - 1 and nearer_after) or (size < change.needed and other > SEEN):
         return None
-    return nearer_after and not (scene.may_have_background and is_cancelled(scene.baseline, farther, nearer))
+    return nearer_after != (scene.may_have_background and is_cancelled(scene.baseline, farther, nearer))
 
 
 def _summary(alert: Alert) -> str:
@@ -130,6 +134,13 @@ def _summary(alert: Alert) -> str:
         f"{sites} share new broadband noise {band}, since {onset}. {shift} "
         "Check the magnetometers and the timing at both sites, then accept the proposed repair."
     )
+
+
+def _withdrawn(alert: Alert, gps: int) -> Alert:
+    summary = (
+        f"This {alert.severity} is withdrawn: what seemed noise is a background, which noise cancels at other times."
+    )
+    return replace(alert, noise_end_gps=alert.onset_gps, omega_shift=0.0, summary=summary).resolved(gps)
 
 
 @dataclass
@@ -270,10 +281,13 @@ class BroadbandWatch:
             notched_at = np.count_nonzero(ladder.starts < scene.renotched)
             notched = 0 < notched_at < len(ladder) and change.by_edge[notched_at - 1] > 0.85 * change.significance
             if before.start and not notched:
-                noise = before[self._start_of_noise(before, RANGES[change.place]) :]
-                self._fire(scene, change.place, change.significance, noise, now)
-                self._give_notice(scene, after.start)
-                self.doubted = NormalLevel(before, alert=self.alert) if scene.may_have_background else None
+                self._has_gone(scene, change.place, change.significance, before, after.start, now)
+
+    def _has_gone(self, scene: Scene, place: int, significance: float, past: Ladder, end: int, now: int) -> None:
+        """Give notice of noise that lasted to the end of some past time."""
+        self._fire(scene, place, significance, past[self._start_of_noise(past, RANGES[place]) :], now)
+        self._give_notice(scene, end)
+        self.doubted = NormalLevel(past, alert=self.alert) if scene.may_have_background else None
 
     def _think_again(self, scene: Scene, doubted: NormalLevel, now: int) -> list[Alert]:
         """Withdraw a notice, if its noise proves to have come and not gone."""
@@ -281,13 +295,17 @@ class BroadbandWatch:
         if notice is None or after.length > 2 * before.length:
             self.doubted = None
         elif is_cancelled(scene.baseline, before.total, after.total):
-            sizes = Contrast(after.total, before.total).significance
             self._set_normal(before)
-            self._fire(scene, int(sizes.argmax()), float(sizes.max()), after, now)
-            summary = "This notice is withdrawn: what had seemed to be noise is a background, which noise now cancels."
-            withdrawn = replace(notice, noise_end_gps=notice.onset_gps, omega_shift=0.0, summary=summary)
-            return [withdrawn.resolved(min(now, int(notice.since_gps) + NOTICE_MINUTES * INTERVAL))]
+            self._fire(scene, *Contrast(after.total, before.total).largest, after, now)
+            return [_withdrawn(notice, min(now, int(notice.since_gps) + NOTICE_MINUTES * INTERVAL))]
         return []
+
+    def _proves_to_be_background(self, scene: Scene) -> bool:
+        """Whether what a page calls noise is the clean time, and the time before it had noise that cancelled it."""
+        normal = self.normal
+        is_due = scene.may_have_background and self.judged % _SECOND_THOUGHTS == 0
+        own = normal.ladder.start and not normal.accepted
+        return bool(is_due and own and is_cancelled(scene.baseline, self.noise.total, normal.ladder.total))
 
     def _leave(self, change: _Change, level: NormalLevel, now: int | None) -> None:
         """Go from one normal level to another. `now` is given if the first one's noise has ended."""
@@ -318,6 +336,11 @@ class BroadbandWatch:
             alert = self._restated(scene, replace(alert, noise_end_gps=float(self._back_to_normal(edge) or now)))
             self.alert, self.noise = None, Ladder()
             return [alert.resolved(now)]
+        if self._proves_to_be_background(scene):
+            before, after = self.normal.ladder, self.noise
+            self._set_normal(after)
+            self._has_gone(scene, *Contrast(before.total, after.total).largest, before, after.start, now)
+            return [_withdrawn(alert, now), *filter(None, [self.alert])]
         # A page's text should stand still, so only a large step is told.
         restated, told = self._restated(scene, self._dated_again(alert)), alert.omega_shift or 0
         if restated.onset_gps == alert.onset_gps and abs((restated.omega_shift or 0) - told) < max(0.5, abs(told) / 10):

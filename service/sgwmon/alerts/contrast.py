@@ -32,7 +32,7 @@ MEMBERS = np.array([(low <= EDGES[:-1]) & (EDGES[:-1] < high) for low, high in R
 
 _UNIT = MEMBERS / np.sqrt(MEMBERS.sum(axis=-1, keepdims=True))
 
-_BETTER_FIT, _PLAIN_FIT = 14.0, 22.0  # in χ², for the best of several hundred fits
+_BETTER_FIT, _PLAIN_FIT = 12.0, 15.0  # in χ², for the best of several hundred fits
 _SHAPE_ERROR = 0.05  # of a background in bands, as the weights within a band are not known
 
 LEAST_CHANGE = 0.15
@@ -86,6 +86,11 @@ class Contrast:
         found = np.sqrt((self.pulls.real @ _UNIT.T) ** 2 + (self.pulls.imag @ _UNIT.T) ** 2)
         return found * (found > LEAST_CHANGE * _steady(self.first, self.second) @ _UNIT.T)
 
+    @property
+    def largest(self) -> tuple[int, float]:
+        """The place in `RANGES`, and the significance there."""
+        return int(self.significance.argmax()), float(self.significance.max())
+
     def without_lines(self, rows: np.ndarray, ranges: np.ndarray) -> np.ndarray:
         """The significance at some places, if the band that adds most added no more than the next."""
         pulls = self.pulls[rows] * _UNIT[ranges]
@@ -94,11 +99,18 @@ class Contrast:
 
 
 @cache
-def _backgrounds(baseline: str) -> np.ndarray:
-    """The shape of each power law's cross-spectrum, indexed [α, band]."""
+def background(baseline: str, alpha: float) -> np.ndarray:
+    """The cross-spectrum of Ω = 1 in each band."""
     frequency = np.linspace(EDGES[:-1], EDGES[1:], 17)[1::2]
     shared = overlap(*pair(baseline), frequency.ravel()).reshape(frequency.shape)
-    return np.array([np.mean(shared * strain_spectrum(frequency, alpha), axis=0) for alpha in ALPHAS])
+    return np.asarray(np.mean(shared * strain_spectrum(frequency, alpha), axis=0))
+
+
+def without(sums: np.ndarray, spectrum: np.ndarray | float) -> np.ndarray:
+    """The sums less a known cross-spectrum."""
+    rest = sums.copy()
+    rest[0, :-1] -= sums[2, :-1] * spectrum
+    return rest
 
 
 def from_zero(sums: np.ndarray, place: int) -> float:
@@ -117,7 +129,7 @@ def _background_fit(baseline: str, clean: np.ndarray, noisy: np.ndarray) -> tupl
     low, high = np.triu_indices(len(USED))
     inside = (low[:, np.newaxis] <= place) & (place <= high[:, np.newaxis])
     noises = np.hstack([0 * inside, inside]) / np.sqrt(high - low + 1)[:, np.newaxis]
-    shapes = (_backgrounds(baseline)[:, np.newaxis] * weight).reshape(len(ALPHAS), 1, -1)
+    shapes = np.array([background(baseline, alpha) * weight for alpha in ALPHAS]).reshape(len(ALPHAS), 1, -1)
     shapes = shapes - np.sum(shapes * noises, axis=-1, keepdims=True) * noises  # [α, run, band of either stretch]
     shapes /= np.maximum(np.linalg.norm(shapes, axis=-1, keepdims=True), np.finfo(float).tiny)
     pulls = (found * weight).ravel()
@@ -126,9 +138,9 @@ def _background_fit(baseline: str, clean: np.ndarray, noisy: np.ndarray) -> tupl
     return misfits[misfits.sum(axis=-1).argmin()], (np.abs(pulls) ** 2).reshape(2, -1).sum(axis=-1)
 
 
-def is_cancelled(baseline: str, before: np.ndarray, after: np.ndarray) -> bool:
-    """Whether a level that has fallen is plainly a background, of which new noise cancels a part."""
-    (usual, _), (misfit, bare) = _background_fit(baseline, after, before), _background_fit(baseline, before, after)
+def is_cancelled(baseline: str, higher: np.ndarray, lower: np.ndarray) -> bool:
+    """Whether the higher of two levels is plainly a background, of which noise cancels a part in the lower."""
+    (usual, _), (misfit, bare) = _background_fit(baseline, lower, higher), _background_fit(baseline, higher, lower)
     fits = misfit[0] < 3.3 * len(USED) + _SHAPE_ERROR**2 * bare[0]  # 4σ above the mean of its χ²
     return bool(fits and usual.sum() - misfit.sum() > _BETTER_FIT and bare[1] - misfit[1] > _PLAIN_FIT)
 

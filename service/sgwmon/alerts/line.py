@@ -103,6 +103,16 @@ class _Rise:
         return math.sqrt(math.prod(self.factors))
 
     @property
+    def new(self) -> list[bool]:
+        """At each site, whether it has had no line there that would count."""
+        return [power <= _unseen(site) for site, power in zip(self.line.sites, self.normal, strict=True)]
+
+    @property
+    def may_be_resonances(self) -> bool:
+        """One of each site's own. Then only `Phases` can show a steady phase."""
+        return not (any(self.new) or is_mains(self.line.frequency))
+
+    @property
     def significance(self) -> float:
         """In σ: the least of that of the growth, and of the line at each site."""
         # The scatter of the growth about 1, if the line had stayed at its normal power.
@@ -118,7 +128,6 @@ class FiringLine:
     """Intervals in a row in which it has not been high."""
     within_habits: bool = False
     """Whether it fired for its steady phase, at a power that a site's own lines have had."""
-    phases: Phases = field(default_factory=Phases)
 
 
 @dataclass(frozen=True)
@@ -141,6 +150,8 @@ class LineWatch:
     """Of each site."""
     unbroken: tuple[int, int] = (0, 0)
     """The GPS start and end of the newest intervals that follow each other."""
+    phases: list[Phases] = field(default_factory=list)
+    """Of the lines that are high, and not yet known to have one cause."""
 
     @property
     def learning(self) -> bool:
@@ -160,6 +171,7 @@ class LineWatch:
             )
             if self.learning:
                 return []
+            self.phases = [each for each in self.phases if each.newest >= self.intervals - QUIET_INTERVALS]
             self._follow(gps, seen, thresholds, changed)
             for line in seen:
                 known = any(_explains(firing.latest, line) for firing in self.firing)
@@ -195,7 +207,9 @@ class LineWatch:
         watch = deepcopy(self)
         for firing in list(watch.firing):
             watch._end(firing, learn=False)
-        return replace(watch, normal=[replace(level, accepted=None) for level in watch.normal], unbroken=(0, 0))
+        return replace(
+            watch, normal=[replace(level, accepted=None) for level in watch.normal], unbroken=(0, 0), phases=[]
+        )
 
     def _learn(
         self,
@@ -249,11 +263,18 @@ class LineWatch:
                 # Resonances will be back, and are news only at a new height. One cause is news every time.
                 self._end(firing, learn=alert.severity == "notice")
                 changed.append(alert.resolved(gps))
-            elif alert.severity == "notice" and high and high.course:
-                firing.phases = firing.phases.plus(high.course, gps)
-                if firing.phases.are_steady or is_locked(high, alert.onset_gps or 0):
+            elif alert.severity == "notice" and high:
+                briefly = not self._rise(high).may_be_resonances and is_locked(high, alert.onset_gps or 0)
+                if self._phases_of(high, gps).are_steady or briefly:
                     firing.alert = paging(alert, LOCKED)
                     changed.append(firing.alert)
+
+    def _phases_of(self, line: SharedLine, gps: int) -> Phases:
+        """Follow its phase through the minute that ends then."""
+        past = next((each for each in self.phases if abs(each.frequency - line.frequency) < 2 / SEGMENT), Phases())
+        present = past.plus(line, gps, self.intervals)
+        self.phases = [*(each for each in self.phases if each is not past), present]
+        return present
 
     def _shared_before(self, line: SharedLine) -> list[SharedLine]:
         """The normal shared lines that may have drifted there."""
@@ -287,18 +308,20 @@ class LineWatch:
         at_once = together(*steps)
         sudden = at_once or (locked and both_rose(*steps))
         needed, rise = _threshold(line, evidence.lines or ((), ()), sudden, thresholds), self._rise(line)
-        enough = rise.growth >= factor
+        enough, phases = rise.growth >= factor, self._phases_of(line, gps) if rise.may_be_resonances else None
         if self._was_there(line) and not (locked or is_mains(line.frequency)):
             # Resonances swell one at a time, and for a minute or two.
             both = min(rise.factors) >= factor or rise.growth >= factor**2
             enough = both and (at_once or line in evidence.shared[-1])
         within_habits = not (enough and rise.significance >= needed)
+        locked, since = phases.are_steady if phases else locked, self._lately(gps)
         if within_habits:
-            # Habits are for each site's own lines. Two of those may keep their phase for a minute or two, no more.
-            if bare.significance < needed or not ((locked and at_once) or is_locked(line, for_long=True)):
+            # Habits are for each site's own lines, and do not hide one that plainly has one cause.
+            plain = locked if phases else (locked and at_once) or is_locked(line, for_long=True)
+            if bare.significance < needed or not plain:
                 return None
-            rise, locked = bare, True
-        onsets = self._onsets(gps, rise, steps, factor)
+            rise, locked, since = bare, True, gps - INTERVAL * phases.minutes if phases else since
+        onsets = self._onsets(since, rise, steps, factor)
         layer, frequency = layer_of(line.frequency), round(line.frequency, 2)
         summary = (
             f"A line at {frequency:g} Hz {_change(pair(baseline), rise, onsets)}, with "
@@ -312,22 +335,21 @@ class LineWatch:
         return FiringLine(alert, line, within_habits=within_habits)
 
     def _was_there(self, line: SharedLine) -> bool:
-        """Whether both sites normally have a line at its frequency."""
+        """Whether both sites have had a line at its frequency, however weak."""
         own = (habits.power_at(site) for habits, site in zip(self.habits, line.sites, strict=True))
         return all(own) or bool(self._shared_before(line))
 
-    def _onsets(self, gps: int, rise: _Rise, steps: Sequence[PowerStep | None], factor: float) -> list[float | None]:
+    def _onsets(self, since: int, rise: _Rise, steps: Sequence[PowerStep | None], factor: float) -> list[float | None]:
         """When it rose at each site; None where it has not. A slow rise begins when it was first seen."""
-        latest = self._lately(gps)
         return [
-            None if growth < math.sqrt(factor) else sudden.gps if sudden else habits.high_since(site) or latest
+            None if growth < math.sqrt(factor) else sudden.gps if sudden else habits.high_since(site) or since
             for growth, sudden, habits, site in zip(rise.factors, steps, self.habits, rise.line.sites, strict=True)
         ]
 
 
 def _change(names: Sequence[str], rise: _Rise, onsets: Sequence[float | None]) -> str:
     """What was seen at each site, and no more."""
-    new = [power <= _unseen(site) for site, power in zip(rise.line.sites, rise.normal, strict=True)]
+    new = rise.new
     verbs = [
         "has appeared" if is_new else f"has grown to {growth:.1f} times its usual power"
         for is_new, growth in zip(new, rise.factors, strict=True)

@@ -97,22 +97,28 @@ def is_locked(line: SharedLine, since: float = 0, for_long: bool = False) -> boo
 
 @dataclass(frozen=True)
 class Phases:
-    """Unit vectors of the phase between the sites, one a minute. They find a locked line on top of a resonance."""
+    """Unit vectors of the phase between the sites, one a minute.
+
+    They find a locked line on top of a resonance. Two narrow resonances can keep their phase for ten minutes, but not
+    for the half hour that this takes.
+    """
 
     real: float = 0.0
     imaginary: float = 0.0
     minutes: int = 0
+    frequency: float = 0.0
+    newest: int = 0
+    """The number of the last interval in which the line was high."""
 
-    def plus(self, course: Course, gps: int) -> "Phases":
-        """With the minute that ends then."""
-        new = course.ends > gps - INTERVAL
+    def plus(self, line: SharedLine, gps: int, interval: int) -> "Phases":
+        """With the minute that ends then, unless it is in already."""
+        seen, course = replace(self, frequency=line.frequency, newest=interval), line.course
+        if interval == self.newest or course is None or not (new := course.ends > gps - INTERVAL).any():
+            return seen
         first, second = course.amplitudes[:, new] / np.sqrt(course.noise[:, new])
         phase = float(np.angle(np.vdot(first, second)))
-        return (
-            Phases(self.real + math.cos(phase), self.imaginary + math.sin(phase), self.minutes + 1)
-            if new.any()
-            else self
-        )
+        real, imaginary = self.real + math.cos(phase), self.imaginary + math.sin(phase)
+        return replace(seen, real=real, imaginary=imaginary, minutes=self.minutes + 1)
 
     @property
     def are_steady(self) -> bool:

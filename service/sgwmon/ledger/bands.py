@@ -8,7 +8,7 @@ import numpy as np
 
 from sgwmon.alerts.alert import Alert
 from sgwmon.alerts.broadband import NormalLevel, Scene
-from sgwmon.alerts.contrast import SHAPE, Signature, of_minute
+from sgwmon.alerts.contrast import SHAPE, Signature, background, of_minute
 from sgwmon.alerts.ladder import Ladder
 from sgwmon.conditioning.grid import INTERVAL, RANK
 from sgwmon.correlation.estimates import VARIANCE
@@ -80,9 +80,11 @@ def _scene(ledger: "Ledger", baseline: str) -> Scene:
 
     state = ledger.baselines[baseline]
     renotched = state.later_epochs[-1].start if state.later_epochs else 0
-    unlimited = ledger.simulated or ledger.analysis.injection or ledger.thresholds.largest_background > _LOUD
-    variance, loud = float(state.running.sums[VARIANCE, RANK, 0]), bool(unlimited and not ledger.analysis.time_shift)
-    return Scene(baseline, ledger.thresholds, variance, renotched, loud, remember)
+    analysis, variance = ledger.analysis, float(state.running.sums[VARIANCE, RANK, 0])
+    loud = (ledger.simulated or ledger.thresholds.largest_background > _LOUD) and not analysis.time_shift
+    added = None if analysis.time_shift else analysis.injection
+    injected = added.omega * background(baseline, added.alpha) if added else 0.0
+    return Scene(baseline, ledger.thresholds, variance, renotched, loud, injected, remember)
 
 
 def enter_minute(ledger: "Ledger", baseline: str, interval: Interval, bands: np.ndarray) -> np.ndarray:
