@@ -205,12 +205,17 @@ def false_alerts(minutes: Iterable[dict[tuple[int, int], tuple[int, Evidence]]])
     return {seeds: replay.over([]) for seeds, replay in replays.items()}
 
 
+def counted(alerts: Iterable[Alert]) -> tuple[int, int, int]:
+    """Pages, notices in the first day, and later ones."""
+    counts = Counter("page" if each.severity == "page" else each.since_gps < GPS + DAY for each in alerts)
+    return counts["page"], counts[True], counts[False]
+
+
 def false_table(found: dict[tuple[int, int], list[Alert]]) -> str:
-    rows = []
-    for (one, two), alerts in found.items():
-        counts = Counter("page" if each.severity == "page" else each.since_gps < GPS + DAY for each in alerts)
-        frequencies = " ".join(f"{each.frequency:g}" for each in alerts)
-        rows.append((one, two, counts["page"], counts[True], counts[False], frequencies))
+    def place(alert: Alert) -> str:
+        return f"{alert.frequency:g}" if alert.frequency else f"{alert.f_low}–{alert.f_high}"
+
+    rows = [(*seeds, *counted(alerts), " ".join(map(place, alerts))) for seeds, alerts in found.items()]
     return markdown_table(("H1", "L1", "Pages", "Notices in the first day", "Later", "At (Hz)"), rows)
 
 
