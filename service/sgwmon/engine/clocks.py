@@ -14,6 +14,9 @@ from sgwmon.core.block import TICKS, Block
 from sgwmon.engine.ordering import FAR, MOST_HELD_BLOCKS, PATIENCE
 from sgwmon.errors import BlockError
 
+ON_TIME = 30
+"""Seconds of lag within which a detector agrees with the wall clock."""
+
 JUMP = 45 * TICKS
 """Less than a minute, and more than blocks may overtake each other by."""
 
@@ -88,7 +91,7 @@ class Clocks:
         head, others = self._heads().get(name), self._others(name)
         if any(each.start == block.start and _differ(each, block) is False for each in clock.held[-MOST_HELD_BLOCKS:]):
             raise BlockError("duplicate", f"{name} at GPS {block.start / TICKS:.3f} has come before")
-        on_time = now is not None and -2 < now - block.end / TICKS < PATIENCE / TICKS
+        on_time = now is not None and -2 < now - block.end / TICKS < ON_TIME
         ahead = not on_time and self._is_ahead(clock, block, head, others)
         behind = not on_time and self._is_behind(clock, block, others)
         if ahead and now is not None and others / TICKS - 5 < now < (block.end - PATIENCE) / TICKS and others:

@@ -8,6 +8,7 @@ from sgwmon.alerts.alert import Alert
 from sgwmon.conditioning.grid import INTERVAL
 from sgwmon.core import names
 from sgwmon.core.timescale import LATEST_GPS, utc_text
+from sgwmon.engine.clocks import ON_TIME
 from sgwmon.results.span import Span
 
 if TYPE_CHECKING:
@@ -35,7 +36,6 @@ LEVELS = {
 LONGEST_LAG = 600
 """Seconds between the wall clock and unsimulated strain, either way."""
 
-_ON_TIME = 30  # seconds of lag, within which a detector vouches for the wall clock
 _MOST_NAMED = 3
 
 Sentences = Iterator[tuple[str, str]]
@@ -104,7 +104,7 @@ def _of_detectors(detectors: Sequence["DetectorStatus"], simulated: bool) -> Sen
     present = [each for each in detectors if not each.away]
     if len(present) < min(2, len(detectors)):
         yield "not_observing", f"No baseline is observing.{_away(detectors)}"
-    is_vouched_for = any(each.lag_seconds is not None and 0 <= each.lag_seconds < _ON_TIME for each in present)
+    is_vouched_for = any(each.lag_seconds is not None and 0 <= each.lag_seconds < ON_TIME for each in present)
     for each in present:
         if each.refusing:
             yield "refusing", f"Every block of {each.name} is refused: {each.refusing}."
@@ -118,7 +118,7 @@ def _of_detectors(detectors: Sequence["DetectorStatus"], simulated: bool) -> Sen
         if not simulated and each.state != "stale" and abs(lag) > LONGEST_LAG:
             way = "behind" if lag > 0 else "ahead of"
             yield "behind", f"The strain of {each.name} is {_duration(abs(lag))} {way} the clock."
-        elif not simulated and is_vouched_for and lag < -_ON_TIME:
+        elif not simulated and is_vouched_for and lag < -ON_TIME:
             yield "behind", f"The strain of {each.name} is stamped {-lag:.0f} s in the future: its clock is wrong."
 
 

@@ -126,4 +126,6 @@ def back_up(folder: Path, out: Path) -> int:
         schema.connect(out / DATABASE).close()  # the checks of a start
         return sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
     except (OSError, sqlite3.Error) as error:
-        raise SgwmonError(f"{folder} cannot be backed up to {out}: {error}") from error
+        needs_recovery = isinstance(error, sqlite3.Error) and not os.access(folder, os.W_OK)
+        advice = "; if its monitor was killed, start that again, or back up as a user who may write there"
+        raise SgwmonError(f"{folder} cannot be backed up to {out}: {error}{advice * needs_recovery}") from error
