@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.harness import as_the_product, markdown_table, simulate
 from benchmarks.statistics import drawn
 from sgwmon.alerts.alert import Alert, Thresholds
+from sgwmon.conditioning.injection import Injection
 from sgwmon.correlation.estimates import Estimate, estimates
 from sgwmon.engine.engine import Analysis
 from sgwmon.engine.tail import TailReader
@@ -39,8 +40,13 @@ def minute_of(gps: float | None) -> float:
 
 class DrawnRun:
     def __init__(self, seed: int, thresholds: Thresholds | None = None, ledger: Ledger | None = None, **world: Any):
-        """`world` has the band, the background and so on, as `drawn.each_minute` takes them."""
-        self.ledger = ledger or Ledger(1, Analysis(("H1", "L1")), thresholds or Thresholds(), simulated=True)
+        """`world` has the band, the background and so on, as `drawn.each_minute` takes them.
+
+        If it says `injected`, the run knows its background, and is not marked as simulated.
+        """
+        injection = Injection(world["omega"], 0, seed) if world.pop("injected", False) else None
+        analysis = Analysis(("H1", "L1"), injection=injection)
+        self.ledger = ledger or Ledger(1, analysis, thresholds or Thresholds(), simulated=not injection)
         self.random, self.world, self.minutes = np.random.default_rng(seed), world, 0
 
     def add(self, correlations: Any, until_alert: bool = False, **world: Any) -> "DrawnRun":
@@ -107,6 +113,7 @@ def step_trial(seed: int, band: tuple[int, int], sign: int, scale: float = 1, **
         "onset's error": abs(minute_of(first.onset_gps) - quiet) / scale if first else np.inf,
         "clean time proposed": (quiet - min([minute_of(each.start) for each in run.proposals] or [np.nan])) / scale,
         "bias left": sign * run.repair().bias,
+        "within 3σ": abs(run.bias) < 3,
         "no doubt left": not run.in_doubt,
     }
 
@@ -131,6 +138,7 @@ def gone_trial(seed: int, band: tuple[int, int], sign: int, **world: Any) -> dic
         if (end := run.alerts and run.alerts[0].noise_end_gps)
         else np.inf,
         "bias left": sign * run.repair().bias,
+        "within 3σ": abs(run.bias) < 3,
         "no doubt left": not run.in_doubt,
     }
 
@@ -182,6 +190,8 @@ STUDIES = {
     "burst": Study(burst_trial, {}),
     "step on a background": Study(step_trial, {"omega": 1e-6}),
     "gone from a background": Study(gone_trial, {"omega": 1e-6}),
+    "step on an injection": Study(step_trial, {"omega": 1e-6, "injected": True}),
+    "gone from an injection": Study(gone_trial, {"omega": 1e-6, "injected": True}),
     "step after a day": Study(step_trial, {"scale": 4.8}, 10),
     "ramp over a day": Study(ramp_trial, {"minutes": DAY}, 5),
     "ramp over a week": Study(ramp_trial, {"minutes": WEEK}, 20),

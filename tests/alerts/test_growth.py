@@ -10,10 +10,8 @@ from benchmarks.statistics.growth import DAY, HOUR, DrawnRun, minute_of, rank, s
 from sgwmon.alerts.alert import Thresholds, fire
 from sgwmon.alerts.contrast import SHAPE, USED
 from sgwmon.alerts.ladder import Ladder
-from sgwmon.conditioning.injection import Injection
 from sgwmon.engine.engine import Analysis
 from sgwmon.ledger import bands
-from sgwmon.ledger.ledger import Ledger
 from sgwmon.store import records
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import open_store
@@ -77,8 +75,7 @@ def test_noise_that_had_cancelled_a_simulated_background_is_the_time_proposed_on
 
 @pytest.mark.parametrize(("noisy", "severity"), [((1, 1, 0, 0, 0), "notice"), ((0, 0, 0, 1, 1), "page")])
 def test_noise_that_cancels_an_injected_background_is_known_for_noise_at_once(noisy, severity):
-    ledger = Ledger(1, Analysis(("H1", "L1"), injection=Injection(1e-6, 0, 1)), Thresholds())
-    run = DrawnRun(2, ledger=ledger, omega=1e-6).add(np.repeat(noisy, HOUR) * sized(-8))
+    run = DrawnRun(2, omega=1e-6, injected=True).add(np.repeat(noisy, HOUR) * sized(-8))
     assert [each.severity for each in run.alerts] == [severity]
     assert (abs(run.repair().bias) < 3, run.in_doubt) == (True, False)
 

@@ -120,7 +120,7 @@ def _is_cleaner_after(scene: Scene, before: Ladder, after: Ladder, change: _Chan
     # A few minutes can lie far from zero by chance, and must not be taken for noise where the rest plainly has it.
     if (size < change.needed - 1 and nearer_after) or (size < change.needed and other > SEEN):
         return None
-    return nearer_after != (scene.may_have_background and is_cancelled(scene.baseline, farther, nearer))
+    return nearer_after and not (scene.may_have_background and is_cancelled(scene.baseline, farther, nearer))
 
 
 def _summary(alert: Alert) -> str:
@@ -302,10 +302,11 @@ class BroadbandWatch:
 
     def _proves_to_be_background(self, scene: Scene) -> bool:
         """Whether what a page calls noise is the clean time, and the time before it had noise that cancelled it."""
-        normal = self.normal
+        before, after = self.normal.ladder, self.noise
         is_due = scene.may_have_background and self.judged % _SECOND_THOUGHTS == 0
-        own = normal.ladder.start and not normal.accepted
-        return bool(is_due and own and is_cancelled(scene.baseline, self.noise.total, normal.ladder.total))
+        # A few minutes fit a background's shape all too easily.
+        may_be = before.start and not self.normal.accepted and after.length >= before.length
+        return bool(is_due and may_be and is_cancelled(scene.baseline, after.total, before.total))
 
     def _leave(self, change: _Change, level: NormalLevel, now: int | None) -> None:
         """Go from one normal level to another. `now` is given if the first one's noise has ended."""
