@@ -18,8 +18,9 @@ from sgwmon.simulation.scenario import InjectedLine, Scenario
 from sgwmon.simulation.simulator import Simulator
 from sgwmon.store.database import RunSettings
 from sgwmon.store.folder import DATABASE, open_store
+from sgwmon.store.schema import PAGE
 
-PAGE, TREE_PAGE_TYPES = 4096, (2, 5, 10, 13)
+TREE_PAGE_TYPES = (2, 5, 10, 13)
 
 
 def fill(folder: Path) -> bytes:

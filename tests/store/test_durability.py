@@ -25,6 +25,7 @@ from sgwmon.store import integrity, records
 from sgwmon.store.backup import back_up
 from sgwmon.store.folder import open_store
 from sgwmon.store.intervals import RECORD
+from sgwmon.store.schema import PAGE
 from sgwmon.store.witnesses.file import WitnessFile
 from tests.released.freeze import SECOND, roster
 from tests.support import GPS, GROWING, assert_same, blocks, contents, ingest, recording, refusals
@@ -106,7 +107,7 @@ def overwrite(path, offset, data):
         (set_version, "newer sgwmon"),
         (lambda state: overwrite(segments(state)[0], 4, b"\2"), "newer sgwmon"),
         (lambda state: overwrite(state / "sgwmon.sqlite", 0, b"garbage"), "is damaged"),
-        (lambda state: overwrite(state / "sgwmon.sqlite", 4096, b"\xff" * 20000), "is damaged"),
+        (lambda state: overwrite(state / "sgwmon.sqlite", PAGE, b"\xff" * 20000), "is damaged"),
         (lambda state: overwrite(state / "sgwmon.sqlite", 1_000_100, b"\x55" * 8), "is damaged"),
         (lambda state: (state / "sgwmon.sqlite").write_bytes(b""), "is damaged"),
         (lambda state: (state / "sgwmon.sqlite").unlink(), "is damaged"),

@@ -5,11 +5,13 @@ import dataclasses
 import importlib.util
 import os
 import sys
+import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
+_TRIM_EVERY = 20  # seconds
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 
@@ -29,7 +31,15 @@ def keep_freed_memory() -> None:
 
 
 def release_freed_memory() -> None:
-    """Hand back the holes between live arrays, so that they cannot add up over a long run."""
+    """Hand back the holes between live arrays, so that they cannot add up over a long run.
+
+    Filling them again costs a third as much as a minute of strain, so calls in quick succession count as one.
+    """
+    _trim_once(int(time.monotonic() // _TRIM_EVERY))
+
+
+@lru_cache(maxsize=1)
+def _trim_once(period: int) -> None:
     if malloc_trim := getattr(_LIBC, "malloc_trim", None):
         malloc_trim(0)
 

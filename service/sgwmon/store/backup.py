@@ -15,7 +15,7 @@ from sgwmon.store.folder import DATABASE, JOURNAL
 from sgwmon.store.witnesses.file import FILE as WITNESSES
 
 _DRAFT = f"{DATABASE}.unfinished"
-_STEP = 4096  # pages, 16 MB
+_STEP = 1024  # pages, up to 16 MB
 _ATTEMPTS = 4
 
 logger = logging.getLogger(__name__)

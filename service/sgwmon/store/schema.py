@@ -14,6 +14,9 @@ from sgwmon.store import integrity
 
 VERSION = 3
 _WAIT_SECONDS = 2
+PAGE = 16384
+"""Bytes, in a new database."""
+
 _APPLICATION_ID = int.from_bytes(b"SGWM")
 _LOG_HEADER = 32  # bytes, which reach the disk before the first page does
 _LOG_STARTS = tuple(  # the magic number for either byte order, the log's format, and the size of a page
@@ -77,6 +80,8 @@ def _check_header(path: Path) -> None:
 
 
 def _create(connection: sqlite3.Connection) -> None:
+    # Each minute rewrites megabytes of running totals, which takes twice as long in SQLite's usual pages of 4096.
+    connection.execute(f"PRAGMA page_size = {PAGE}")
     with connection:
         connection.executescript(
             f"BEGIN; {_TABLES[VERSION]} PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {VERSION};"
