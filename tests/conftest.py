@@ -3,6 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 from benchmarks.harness import DATA, as_the_product
 from benchmarks.programs import Mosquitto
@@ -46,6 +47,15 @@ def stack():
 def broker(tmp_path, stack):
     need("mosquitto")
     return stack.enter_context(Mosquitto(tmp_path))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Not for the session: while Playwright runs, no other test can start an event loop."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=need("chromium"))
+        yield browser
+        browser.close()
 
 
 @pytest.fixture

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 from scipy import stats
 
 from benchmarks.harness import simulate
@@ -20,7 +19,7 @@ from sgwmon.simulation.surroundings import Surroundings, WitnessedSimulator
 from tests.publishing.conftest import START, get
 from tests.publishing.test_export import amended
 from tests.released.freeze import HERE as RELEASED
-from tests.support import assert_same_estimates, browsing, client, need
+from tests.support import assert_same_estimates, browsing, client
 from tests.web.week import drawn_run
 
 ASKED_FOR = (
@@ -45,24 +44,22 @@ def embedded(page):
 
 
 @pytest.fixture(scope="module")
-def shown(tmp_path_factory):
+def shown(tmp_path_factory, browser):
     """Opens a report as a saved file, with no network. An error in the console fails."""
     path, problems = tmp_path_factory.mktemp("report") / "report.html", []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=need("chromium"))
-        page = browser.new_context(offline=True).new_page()
-        page.on("console", lambda line: line.type == "error" and problems.append(line.text))
-        page.on("pageerror", lambda error: problems.append(str(error)))
+    page = browser.new_context(offline=True).new_page()
+    page.on("console", lambda line: line.type == "error" and problems.append(line.text))
+    page.on("pageerror", lambda error: problems.append(str(error)))
 
-        def show(text):
-            path.write_text(text, encoding="utf-8")
-            page.goto(path.as_uri())
-            assert problems == []
-            assert not re.search("NaN|undefined|null(?! test)|Infinity", page.inner_text("body"))
-            return page
+    def show(text):
+        path.write_text(text, encoding="utf-8")
+        page.goto(path.as_uri())
+        assert problems == []
+        assert not re.search("NaN|undefined|null(?! test)|Infinity", page.inner_text("body"))
+        return page
 
-        yield show
-        browser.close()
+    yield show
+    page.context.close()
 
 
 def test_the_plots_of_a_clean_span_show_what_they_should(clean):

@@ -2,9 +2,9 @@ import re
 import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.support import GROWING, blocks, browsing, client, ingest, need, recording, sgwmon, write_strain
+from tests.support import GROWING, blocks, browsing, client, ingest, recording, sgwmon, write_strain
 from tests.web.runs import COMBED, COMBED_SECONDS
 
 expect.set_options(timeout=90_000)
@@ -47,15 +47,6 @@ def browse(tmp_path, serve, stored_run):
         return serve("--state-dir", state, *arguments, **environment).ready()
 
     return start
-
-
-@pytest.fixture(scope="module")
-def browser():
-    """Not for the session: while Playwright runs, no other test can start an event loop."""
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=need("chromium"))
-        yield browser
-        browser.close()
 
 
 @pytest.fixture
