@@ -13,8 +13,9 @@ from scipy import signal
 from benchmarks.harness import ROOT
 from sgwmon.cli.main import main
 from sgwmon.conditioning.injection import Injection
+from sgwmon.simulation.scenario import Scenario, SharedNoise
 from tests.io.reading import timed, write_hdf5
-from tests.support import GPS, assert_same_estimates, browsing, client
+from tests.support import GPS, assert_same_estimates, browsing, client, write_strain
 
 
 @pytest.fixture
@@ -59,6 +60,15 @@ def test_it_comes_back_from_real_strain(run, pairs):
     mean, error = np.average(omega, axis=1, weights=sigma**-2), np.sum(sigma**-2, axis=1) ** -0.5
     assert np.all(error < 0.015)
     assert np.all(np.abs(mean - 1) < 0.02 + error)
+
+
+def test_noise_that_cancelled_it_is_the_time_proposed(run, tmp_path):
+    write_strain(tmp_path, 900, Scenario(shared_noise=SharedNoise(0.25, 20, 45, end=360)))
+    (baseline,) = run("analyze", tmp_path, "--inject", 1.5e-5, "--json")["baselines"]
+    (proposal,) = baseline["proposed_exclusions"]
+    assert (proposal["start"], proposal["end"]) == pytest.approx((GPS, GPS + 360), abs=120)
+    rank = proposal["estimates"][3]
+    assert rank["omega"] == pytest.approx(1.5e-5, abs=3 * rank["sigma"])
 
 
 def test_the_rate_of_the_files_changes_nothing(run, data, tmp_path):
