@@ -57,9 +57,13 @@ def _continua(detector: str) -> list[np.ndarray]:
 
 
 class DrawnSite:
-    def __init__(self, detector: str, seed: int) -> None:
+    def __init__(self, detector: str, seed: int, twin: bool = False) -> None:
+        """A `twin` has each of its resonances within 2 mHz of one of H1's."""
         self._detector, self._scenario = detector, like_site(Scenario(seed=seed))
         self._forest = ForestAtSite(self._scenario, 0, detector)
+        if twin:
+            beside = ForestAtSite(self._scenario, 0, "H1").frequencies
+            self._forest.frequencies = beside + np.random.default_rng(seed).uniform(-0.002, 0.002, len(beside))
         tones = [line for line in (*CALIBRATION_LINES, *MAINS) if detector in line.detectors and line.frequency > 16.2]
         frequency = np.array([*self._forest.frequencies, *(line.frequency for line in tones)])
         share = np.array([*self._forest.shares, *(line.share for line in tones)])
@@ -144,6 +148,13 @@ def drawn(
     for minutes in zip(*sites.values(), strict=True):
         now = dict(zip(sites, minutes, strict=True))
         yield {(one, two): paired(now["H1", one], now["L1", two]) for one, two in product(seeds, seeds)}
+
+
+def twins(seed: int, seconds: int) -> Iterator[dict[tuple[int, int], tuple[int, Evidence]]]:
+    """As `drawn`, for one pair in which a hundred resonances coincide. By chance, one pair in five has one."""
+    sites = DrawnSite("H1", seed), DrawnSite("L1", seed, twin=True)
+    for both in zip(*(site.minutes(seconds, 0) for site in sites), strict=True):
+        yield {(seed, seed): paired(*both)}
 
 
 def evidence_of(blocks: Iterable[Block]) -> list[tuple[int, Evidence]]:
@@ -270,7 +281,7 @@ def census_table(seeds: Iterable[int], seconds: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=["new", "real", "census", "false"], help="of these four")
+    parser.add_argument("studies", nargs="*", default=["new", "real", "census", "twins", "false"], help="of these")
     parser.add_argument("--seed", type=int, default=200, help="the first; the thresholds were set on 0 to 19")
     parser.add_argument("--forests", type=int, default=4, help="for each site")
     parser.add_argument("--days", type=int, default=7)
@@ -284,6 +295,8 @@ def main() -> None:
         real_lines()
     if "census" in given.studies:
         print(census_table(forests, 3600 * given.hours), end="\n\n", flush=True)
+    if "twins" in given.studies:
+        print(false_table(false_alerts(twins(given.seed, given.days * DAY))), end="\n\n", flush=True)
     if "false" in given.studies:
         print(false_table(false_alerts(drawn(forests, given.days * DAY))))
 
