@@ -82,6 +82,13 @@ def test_a_line_that_comes_with_a_lock_pages_only_if_its_phase_is_steady(locked,
     assert alert.onset_gps == pytest.approx(GPS + 900 + 1200, abs=30)
 
 
+def test_a_page_goes_on_while_a_resonance_pulls_one_sites_peak_aside():
+    powers = [NONE] * 12 + [(0.8, 0.8)] * 25 + [NONE] * 5
+    plain, pulled = (list(minutes(powers, locked=True, apart=apart)) for apart in (0, 0.08))
+    (alert,) = study.Replay().over(plain[:17] + pulled[17:27] + plain[27:])
+    assert (alert.severity, alert.until_gps) == ("page", GPS + 60 * (37 + 3))
+
+
 def test_the_sentence_says_which_site_had_it_first():
     (alert,) = raised([NONE] * 15 + [(0.8, 0)] * 30 + [(0.8, 0.8)] * 5)
     assert (alert.severity, "both" in alert.summary) == ("notice", False)
@@ -107,6 +114,10 @@ def test_two_narrow_resonances_that_keep_their_phase_for_a_while_page_nobody(pas
 def test_a_line_that_both_sites_had_pages_once_its_phase_has_held_for_half_an_hour():
     powers = spells(USUAL) + [(1.2, 0.3)] * 3 + [(1.2, 1.2)] * 30
     assert [each.severity for each in raised(powers, locked=True) + raised(powers)] == ["page", "notice"]
+    replay, evidence = study.Replay(), list(minutes(powers, locked=True))
+    assert [each.severity for each in replay.over(evidence[:30])] == ["notice"]
+    replay.watch = records.load(records.dump(replay.watch))
+    assert [each.severity for each in replay.over(evidence[30:])] == ["page"]
 
 
 def test_a_pair_that_breathes_fires_once_for_each_new_height():

@@ -129,6 +129,14 @@ class FiringLine:
     within_habits: bool = False
     """Whether it fired for its steady phase, at a power that a site's own lines have had."""
 
+    def may_be(self, line: SharedLine) -> bool:
+        """Whether that is the same line now."""
+        if _coincide(line):
+            return _near(line.frequency, self.latest.first)
+        # A resonance that swells beside it pulls one site's peak away. A page must not end and come again for that.
+        stays = any(abs(site.frequency - (self.alert.frequency or 0)) < 1 / SEGMENT for site in line.sites)
+        return stays and self.alert.severity == "page"
+
 
 @dataclass(frozen=True)
 class Level:
@@ -163,7 +171,7 @@ class LineWatch:
             return []
         self.intervals += 1
         self.unbroken = self.unbroken[0] if self.unbroken[1] == gps - INTERVAL else gps - INTERVAL, gps
-        seen = sorted((line for each in evidence.shared for line in each if _coincide(line)), key=_power, reverse=True)
+        seen = sorted((line for each in evidence.shared for line in each), key=_power, reverse=True)
         changed: list[Alert] = []
         try:
             self._learn(
@@ -173,7 +181,7 @@ class LineWatch:
                 return []
             self.phases = [each for each in self.phases if each.newest >= self.intervals - QUIET_INTERVALS]
             self._follow(gps, seen, thresholds, changed)
-            for line in seen:
+            for line in filter(_coincide, seen):
                 known = any(_explains(firing.latest, line) for firing in self.firing)
                 if not known and (firing := self._judge(baseline, gps, line, evidence, thresholds)):
                     self.firing.append(firing)
@@ -253,7 +261,7 @@ class LineWatch:
     def _follow(self, gps: int, seen: list[SharedLine], thresholds: Thresholds, changed: list[Alert]) -> None:
         """Find the firing lines among those seen, the loudest first. Alerts that change are added to `changed`."""
         for firing in list(self.firing):
-            present = (line for line in seen if _near(line.frequency, firing.latest.first))
+            present = (line for line in seen if firing.may_be(line))
             # Halfway to the level that fires, so that a line near that level does not flap.
             least, by_habits = math.sqrt(thresholds.line_growth), not firing.within_habits
             high = next((line for line in present if self._rise(line, by_habits).growth > least), None)
@@ -308,19 +316,24 @@ class LineWatch:
         at_once = together(*steps)
         sudden = at_once or (locked and both_rose(*steps))
         needed, rise = _threshold(line, evidence.lines or ((), ()), sudden, thresholds), self._rise(line)
-        enough, phases = rise.growth >= factor, self._phases_of(line, gps) if rise.may_be_resonances else None
+        enough = rise.growth >= factor
         if self._was_there(line) and not (locked or is_mains(line.frequency)):
             # Resonances swell one at a time, and for a minute or two.
             both = min(rise.factors) >= factor or rise.growth >= factor**2
             enough = both and (at_once or line in evidence.shared[-1])
         within_habits = not (enough and rise.significance >= needed)
-        locked, since = phases.are_steady if phases else locked, self._lately(gps)
+        since = self._lately(gps)
+        if rise.may_be_resonances:
+            phases = self._phases_of(line, gps)
+            locked = phases.are_steady
+            since = gps - INTERVAL * phases.minutes if within_habits else since
+        elif within_habits:
+            locked = (locked and at_once) or is_locked(line, for_long=True)
         if within_habits:
-            # Habits are for each site's own lines, and do not hide one that plainly has one cause.
-            plain = locked if phases else (locked and at_once) or is_locked(line, for_long=True)
-            if bare.significance < needed or not plain:
+            # Habits are for each site's own lines, and do not hide one whose phase is steady.
+            if bare.significance < needed or not locked:
                 return None
-            rise, locked, since = bare, True, gps - INTERVAL * phases.minutes if phases else since
+            rise = bare
         onsets = self._onsets(since, rise, steps, factor)
         layer, frequency = layer_of(line.frequency), round(line.frequency, 2)
         summary = (
