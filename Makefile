@@ -16,8 +16,6 @@ BENCHMARKS := $(patsubst benchmarks/%.py,%,$(shell grep -l '"__main__"' benchmar
 
 # Only the modules that are used get compiled, once, which halves the time of an install.
 unexport PYTHONDONTWRITEBYTECODE
-# Huge pages for the heap spare the tests' many short processes most of their page faults.
-test quick lowest: export GLIBC_TUNABLES = glibc.malloc.hugetlb=1
 
 .PHONY: demo help test quick lint lowest validate bench $(BENCHMARKS)
 
