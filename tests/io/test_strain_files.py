@@ -7,10 +7,12 @@ import shutil
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 
 from sgwmon.simulation.scenario import Scenario
 from sgwmon.simulation.simulator import Simulator
+from tests.io.reading import read
 from tests.support import GPS, assert_same, assert_same_estimates, write_strain
 
 STRAIN = Simulator(Scenario()).strain(0, 200)
@@ -249,3 +251,14 @@ def test_the_detector_comes_from_the_contents_then_the_name_then_a_flag(tmp_path
     assert_same(analyze(unnamed, "--assign", "H1:mine.h5", partner), expected)
     two = gwpy_file(gwpy_file(tmp_path / "two.h5"), STRAIN[1], name="H1:OTHER", mode="a")
     assert_same(analyze(two, partner, "--channel", "H1:STRAIN"), expected)
+
+
+@pytest.mark.skipif(not hasattr(psutil.Process, "io_counters"), reason="this system does not count what is read")
+def test_a_large_compressed_chunk_is_expanded_once(tmp_path):
+    samples, path = np.tile(STRAIN[0], 8), tmp_path / "H1.hdf5"
+    with h5py.File(path, "w") as file:
+        dataset = file.create_dataset("H1:STRAIN", data=samples, chunks=samples.shape, compression=1)
+        dataset.attrs.update(x0=GPS, dx=1 / 16384)
+    before = psutil.Process().io_counters().read_chars
+    assert np.array_equal(read(str(path), 16384, 100, GPS)["H1"], samples)
+    assert psutil.Process().io_counters().read_chars - before < 2 * path.stat().st_size

@@ -15,21 +15,26 @@ from sgwmon.io.strain.choice import Chooser
 from sgwmon.io.strain.stored import StoredSeries
 
 _LARGEST_CHUNK = 1 << 29  # bytes; a compressed chunk is expanded whole
+_SMALLEST_CACHE = 1 << 20
 _BEST_COMPRESSION = 1100  # zlib cannot do better
 
 
 @contextmanager
-def open_file(path: Path) -> Iterator[Any]:
+def open_file(path: Path, cache_bytes: int | None = None) -> Iterator[Any]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with h5py.File(path, "r", locking=False, rdcc_nbytes=cache_bytes) as file:
             yield file
     except (OSError, KeyError, RuntimeError, TypeError, ValueError, ArithmeticError) as error:
         cause = "is cut off; download it again" if "truncated" in str(error) else "is a damaged HDF5 file"
         raise SgwmonError(f"{path} {cause} ({str(error).splitlines()[0]})") from error
 
 
+def _bytes(dataset: Any, shape: tuple[int, ...] | None) -> int:
+    return math.prod(shape or [0]) * int(dataset.dtype.itemsize)
+
+
 def _check_size(path: Path, dataset: Any) -> None:
-    size, chunk = (math.prod(shape or [0]) * dataset.dtype.itemsize for shape in (dataset.shape, dataset.chunks))
+    size, chunk = _bytes(dataset, dataset.shape), _bytes(dataset, dataset.chunks)
     if chunk > _LARGEST_CHUNK or (not dataset.is_virtual and size > _BEST_COMPRESSION * path.stat().st_size):
         raise SgwmonError(f"{path} claims {dataset.size} values in {dataset.name}, an absurd size for this file")
 
@@ -57,19 +62,19 @@ class Hdf5Series(arrays.ArraysSeries):
     STORED_NAME = "Hdf5Series"
 
     def _arrays(self) -> AbstractContextManager[Any]:
-        return open_file(self.path)
+        """With room for one of the strain's chunks, or every read would expand it again."""
+        with open_file(self.path) as file:
+            chunk = _bytes(dataset := file[self.column.array], dataset.chunks)
+        return open_file(self.path, max(chunk, _SMALLEST_CACHE))
 
     def rows(self, wanted: Sequence[range]) -> Iterator[np.ndarray]:
         if self.column.key is not None:
             yield from super().rows(wanted)
             return
-        with open_file(self.path) as file:
+        with self._arrays() as file:
             dataset = file[self.column.array]
-            for rows in wanted:  # indexing would first fill each array with zeros
-                samples = np.empty(max(0, min(rows.stop, len(dataset)) - rows.start), dataset.dtype.newbyteorder("="))
-                if len(samples):
-                    dataset.read_direct(samples, np.s_[rows.start : rows.start + len(samples)])
-                yield samples
+            for rows in wanted:
+                yield dataset[rows.start : rows.stop].astype(dataset.dtype.newbyteorder("="), copy=False)
 
 
 def scan(path: Path, chooser: Chooser) -> list[StoredSeries]:
