@@ -19,17 +19,10 @@ from dask_jobqueue.htcondor import HTCondorJob
 
 from benchmarks.harness import ROOT
 from benchmarks.programs import SGWMON, Program, free_port, wait_for
-from sgwmon.alerts.alert import Thresholds
-from sgwmon.batch.analysis import analyse, run_here
 from sgwmon.batch.cluster import open_workers
-from sgwmon.batch.job import Job
 from sgwmon.batch.spans import plan
 from sgwmon.core.block import TICKS
-from sgwmon.correlation.interval import analyse_interval
-from sgwmon.engine.engine import Analysis
 from sgwmon.simulation.scenario import InjectedComb, InjectedLine, Scaled, Scenario, SharedNoise
-from sgwmon.store.database import Database
-from tests.io.reading import catalog
 from tests.support import GPS, analyze, assert_same, assert_same_estimates, need, sgwmon, write_strain
 
 SCENARIO = Scenario(
@@ -232,19 +225,3 @@ def test_workers_agree_on_a_shifted_network_in_which_a_detector_ends_early(tmp_p
     )
     assert [alert["baseline"] for alert in serial["alerts"]] == ["H1V1"]
     assert_same_job(parallel, serial)
-
-
-def test_threads_change_no_digit_through_holes_and_a_minute_that_fails(tmp_path, monkeypatch):
-    def failing(baseline, timeline, *others):
-        return (
-            1 / 0 if (baseline, timeline.start) == ("H1L1", GPS + 60) else analyse_interval(baseline, timeline, *others)
-        )
-
-    monkeypatch.setattr("sgwmon.engine.baseline.analyse_interval", failing)
-    write_strain(tmp_path, 330, Scenario(detectors=("H1", "L1", "V1")), file_seconds=30)[16].unlink()
-    job, found = Job.of(catalog(str(tmp_path)), Analysis(("H1", "L1", "V1"), time_shift=3)), []
-    for cores in (1, 4):
-        with closing(Database(None)) as database:
-            found.append(analyse(job, Thresholds(), database, "", partial(run_here, cores=cores)).status(whole=True))
-    assert [each.failed_intervals for each in found[0].baselines] == [1, 0, 0]
-    assert found[0] == found[1]

@@ -7,12 +7,12 @@ from benchmarks.statistics import paper
 from sgwmon.conditioning import wavelets
 from sgwmon.conditioning.decimation import REACH, Decimator
 from sgwmon.conditioning.grid import LAYERS, STRIDE
-from sgwmon.conditioning.lines import find_lines, fine_spectrum
 from sgwmon.conditioning.scores import score
 from sgwmon.conditioning.weights import noise_levels
 from sgwmon.core.block import SAMPLE_RATES, TICKS, Block
+from sgwmon.engine.track import Track
 from sgwmon.simulation.scenario import InjectedLine, Scenario
-from tests.support import within
+from tests.support import GPS, blocks, within
 
 
 def decimated_tone(frequency, rate):
@@ -82,8 +82,11 @@ def test_weighting_a_stride_by_its_own_noise_leaves_the_response_true(offset):
 
 
 def test_two_lines_side_by_side_keep_their_own_frequencies():
-    own = paper.strides(Scenario(lines=(InjectedLine(41.2, 0.2), InjectedLine(41.35, 0.04))), 3)[0]
-    found = find_lines([fine_spectrum(own[first : first + 8], 0) for first in range(4, 36, 4)])
+    track = Track("H1", print)
+    for block in blocks(180, lines=(InjectedLine(41.2, 0.2), InjectedLine(41.35, 0.04))):
+        if block.detector == "H1":
+            track.add(block)
+    found = track.search(GPS + 120, GPS + 180, set()).lines()[-1]
     strong = [(line.frequency, line.share) for line in found if line.significance > 6]
     assert within(strong, [(41.2, 0.2), (41.35, 0.04)], 0.02)
 

@@ -3,16 +3,16 @@
 import logging
 import sqlite3
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import replace
 
 from sgwmon.alerts.alert import Thresholds
+from sgwmon.batch.ahead import Ahead
 from sgwmon.batch.job import Job
 from sgwmon.batch.progress import Progress, progress_bar
 from sgwmon.core.block import TICKS
 from sgwmon.core.process import release_freed_memory
-from sgwmon.engine.engine import Engine
+from sgwmon.engine.conditioner import Conditioned
 from sgwmon.engine.omissions import explain
 from sgwmon.engine.tail import LazyTail, Tail, TailReader
 from sgwmon.errors import SgwmonError
@@ -25,12 +25,12 @@ from sgwmon.store.database import Database, Run, RunSettings
 _SAVE_EVERY = 20  # intervals
 
 
-def run_here(job: Job, ledger: Ledger, save: Callable[[], None], progress: Progress, cores: int = 1) -> Tail:
-    """With more `cores`, threads read, condition each detector and correlate side by side, to the same numbers."""
-    # One more than cores, since each waits at times for the interpreter. More than six would find no work.
-    with ThreadPoolExecutor(min(cores + 1, 6)) if cores > 1 else nullcontext() as pool:
-        engine = Engine(ledger.present_analysis, ledger.record, on_left_out=ledger.record_left_out, pool=pool)
-        for tick in job.for_span(min(ledger.closed_until.values()), None).feed(engine):
+def run_here(
+    job: Job, ledger: Ledger, save: Callable[[], None], progress: Progress, ahead: Ahead[Conditioned] = nullcontext
+) -> Tail:
+    engine = ledger.engine()
+    with closing(job.for_span(min(ledger.closed_until.values()), None).feed(engine, ahead)) as ticks:
+        for tick in ticks:
             ledger.keep_up_with(engine)
             if len(ledger.unsaved.intervals) >= _SAVE_EVERY:
                 save()

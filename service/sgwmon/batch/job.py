@@ -2,23 +2,27 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sgwmon.alerts.alert import Thresholds
-from sgwmon.conditioning.stretch import SHORTEST_STRETCH
+from sgwmon.batch.ahead import Ahead
+from sgwmon.conditioning.grid import STRIDE
+from sgwmon.conditioning.stretch import BATCH, SHORTEST_STRETCH
 from sgwmon.core import names
 from sgwmon.core.block import TICKS, Block, Flags
 from sgwmon.core.ranges import TickRanges, common, joined
+from sgwmon.engine.conditioner import Conditioned, Conditioner
 from sgwmon.engine.engine import HORIZON, Analysis, Engine
 from sgwmon.errors import SgwmonError
 from sgwmon.io.strain.catalog import Catalog
-from sgwmon.io.strain.series import CHUNK
+from sgwmon.io.strain.series import chunk_ticks
 
 _LOOKAHEAD = SHORTEST_STRETCH + 8  # a stretch that starts just before a span's end must get its spectrum
+_AT_ONCE = BATCH * STRIDE * TICKS
 
 
 def _joined(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -30,23 +34,15 @@ def _joined(blocks: Iterable[Block]) -> Iterator[Block]:
     run: list[Block] = []
     for block in blocks:
         follows = run and (block.start, block.rate, block.flags) == (run[-1].end, run[-1].rate, run[-1].flags)
-        if run and not (follows and block.end - run[0].start <= CHUNK):
+        if run and not (follows and block.end - run[0].start <= chunk_ticks(block.rate)):
             yield whole(run)
             run = []
         run.append(block)
-        if block.end - run[0].start >= CHUNK:
+        if block.end - run[0].start >= chunk_ticks(block.rate):
             yield whole(run)
             run = []
     if run:
         yield whole(run)
-
-
-def _read_ahead(blocks: Iterator[Block], pool: Executor) -> Iterator[Block]:
-    """While one block is used, the next is read."""
-    coming = pool.submit(next, blocks, None)
-    while (block := coming.result()) is not None:
-        coming = pool.submit(next, blocks, None)
-        yield block
 
 
 @dataclass(frozen=True)
@@ -94,41 +90,40 @@ class Job:
             parts[name] = self.catalog.within(name, first - shift, last - shift)
         return Job(Catalog(parts, self.catalog.simulated), self.analysis, last)
 
-    def feed(self, engine: Engine) -> Iterator[int]:
-        """Feed the engine in order of time, telling it of every hole at once. Yields the tick reached."""
-        streams = {name: _joined(self._blocks(name)) for name in self.analysis.detectors}
-        if engine.pool:
-            streams = {name: _read_ahead(blocks, engine.pool) for name, blocks in streams.items()}
-        reached, held, together = dict.fromkeys(streams, 0), dict[str, Block](), dict[str, Block]()
-        while reached:
-            # A block is read only when its turn has come, so that the engine finds it in the processor's cache.
-            name = min(reached, key=reached.__getitem__)
-            if together and (name in together or not engine.pool):
-                yield self._hand_over(together, engine)
-            block, shift = held.pop(name, None) or next(streams[name], None), self.analysis.shift(name) * TICKS
-            if block is not None and block.start + shift <= reached[name]:
-                together[name], reached[name] = block, block.end + shift
-                continue
-            if together:
-                yield self._hand_over(together, engine)
-            if block is None:
-                engine.skip_to(name, self.end)
-                del reached[name]
-            else:
-                held[name], reached[name] = block, block.start + shift
-                engine.skip_to(name, reached[name])
-        engine.settle()
-        yield self.end
+    def feed(self, engine: Engine, ahead: Ahead[Conditioned] = nullcontext) -> Generator[int, None, None]:
+        """Feed a new engine in order of time. Yields the tick reached.
+
+        `ahead` may have each detector read and conditioned on another core, which changes no number.
+        """
+        with ExitStack() as stack:
+            streams = {
+                name: stack.enter_context(ahead(self._conditioned(name, engine.tracks[name].conditioner)))
+                for name in self.analysis.detectors
+            }
+            while streams:
+                name = min(streams, key=lambda name: engine.tracks[name].standing.cursor)
+                if new := next(streams[name], None):
+                    engine.take(name, new)
+                    yield min(track.standing.cursor for track in engine.tracks.values())
+                else:
+                    del streams[name]
+
+    def _conditioned(self, detector: str, conditioner: Conditioner) -> Iterator[Conditioned]:
+        """The conditioner is told of every hole at once."""
+        due = 0
+        for unshifted in _joined(self._blocks(detector)):
+            block = unshifted.shifted(self.analysis.shift(detector))
+            conditioner.skip_to(block.start)
+            conditioner.add(block)
+            if block.end >= (due := due or block.start + _AT_ONCE):
+                due = 0
+                yield conditioner.hand_over()
+        conditioner.skip_to(self.end)
+        yield conditioner.hand_over()
 
     def _blocks(self, detector: str) -> Iterator[Block]:
         for block in self.catalog.blocks(detector):
             yield replace(block, flags=block.flags & ~Flags.INJECTION) if self.analysis.keep_injections else block
-
-    def _hand_over(self, blocks: dict[str, Block], engine: Engine) -> int:
-        engine.feed(*blocks.values())
-        name, block = blocks.popitem()
-        blocks.clear()
-        return block.start + self.analysis.shift(name) * TICKS
 
     def _check(self) -> None:
         longest = max((end - start for start, end in self.coincident()), default=0) / TICKS

@@ -27,5 +27,7 @@ def progress_bar(job: Job, start: float) -> Iterator[Progress]:
         return int(np.clip(gps - spans[:, 0], 0, lengths).sum())
 
     layout = "{percentage:3.0f}% |{bar}| {n}/{total} s of strain, {remaining} left"
-    with tqdm(total=int(lengths.sum()), initial=done(start), bar_format=layout, leave=False, delay=0.5) as bar:
+    unwatched = type("Bar", (tqdm,), {"monitor_interval": 0})  # with tqdm's own thread, no fork would be safe
+    whole = int(lengths.sum())
+    with unwatched(total=whole, initial=done(start), bar_format=layout, leave=False, delay=0.5, miniters=1) as bar:
         yield lambda gps: bar.update(max(0, done(gps) - bar.n))

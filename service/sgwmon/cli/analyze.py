@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sgwmon.batch.ahead import in_process, in_thread
 from sgwmon.batch.analysis import Runner, analyse, run_here
 from sgwmon.batch.cluster import Workers, open_workers
 from sgwmon.batch.job import Job
@@ -95,8 +96,13 @@ def _with_injections(analysis: Analysis, arguments: Namespace) -> Analysis:
     return replace(analysis, injection=injection, keep_injections=arguments.keep_injections)
 
 
-def _runner(workers: Workers) -> Runner:
-    return partial(run_in_spans, workers) if workers.remote else partial(run_here, cores=usable_cores())
+def _runner(workers: Workers, downloads: bool) -> Runner:
+    if workers.remote:
+        return partial(run_in_spans, workers)
+    if usable_cores() == 1:
+        return run_here
+    # Downloads draw their bars beside ours, which takes one process.
+    return partial(run_here, ahead=in_thread if downloads else in_process)
 
 
 def _witness_pass(
@@ -148,7 +154,7 @@ def run(arguments: Namespace, settings: Settings) -> None:
         if store.journal_folder and any(store.journal_folder.glob("*.blocks")):
             raise SgwmonError(f"{settings.state_dir} belongs to a live monitor; give analyze a state folder of its own")
         thresholds = derived.thresholds(settings)
-        source, runner = job.fingerprint(thresholds), _runner(workers)
+        source, runner = job.fingerprint(thresholds), _runner(workers, arguments.gwosc)
         snapshot = with_witnesses(analyse(job, thresholds, store.database, source, runner, notches.configured))
         if arguments.write_notches:
             _write_notches(arguments.write_notches, snapshot)

@@ -1,4 +1,4 @@
-"""The entry point. It imports a command only to run it, so that `--help` is quick."""
+"""The entry point. It imports late, so that `--help` is quick, and the settings of the process come first."""
 
 import gc
 import logging
@@ -7,14 +7,15 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 
-from sgwmon.cli.parser import RIVALS, build_parser
 from sgwmon.core.process import defer_dataclass_methods, defer_unused_numpy, keep_freed_memory
 from sgwmon.errors import SgwmonError, UsageError
-from sgwmon.settings.loading import load
-from sgwmon.settings.table import SPECS
 
 
 def main(argv: Sequence[str], imported: Callable[[], None] = lambda: None) -> int:
+    from sgwmon.cli.parser import RIVALS, build_parser
+    from sgwmon.settings.loading import load
+    from sgwmon.settings.table import SPECS
+
     try:
         arguments = build_parser().parse_args(argv)
         flags = {name: value for name, value in vars(arguments).items() if name in SPECS and value is not None}

@@ -1,6 +1,7 @@
 """The time and frequency grids. All are anchored to GPS time, so results do not depend on block sizes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 RATE = 1024
 """Every detector is analysed at this sample rate."""
@@ -34,16 +35,16 @@ class Layer:
     position: int
     f_low: int
 
-    @property
+    @cached_property
     def f_high(self) -> int:
         return 2 * self.f_low
 
-    @property
+    @cached_property
     def rate(self) -> int:
         """Coefficients a second."""
         return 2 * self.f_low
 
-    @property
+    @cached_property
     def level(self) -> int:
         """How many times the transform has halved the rate."""
         return (RATE // self.rate).bit_length() - 1

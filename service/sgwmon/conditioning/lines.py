@@ -3,14 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 from scipy import fft
 
 from sgwmon.conditioning import spectrum
 from sgwmon.conditioning.grid import BAND, LAYERS, RATE, layer_of
-from sgwmon.conditioning.stretch import Stride
 
 SEGMENT = 32
 """Seconds."""
@@ -26,6 +25,7 @@ _FREQUENCY = np.arange(_BINS.start, _BINS.stop) / SEGMENT
 BINS = len(_FREQUENCY)
 _CELL = 8  # bins that share one weight
 _CELL_FREQUENCY = _FREQUENCY.reshape(-1, _CELL).mean(axis=-1)
+_ALONG_CELL = np.arange(BINS) % _CELL / _CELL
 _WINDOW = np.hanning(SEGMENT * RATE + 1)[:-1]
 _WINDOW *= np.sqrt(2 / RATE / np.sum(_WINDOW**2))
 _LOUDEST = 1e20  # times the continuum, to stay within single precision
@@ -37,6 +37,16 @@ _SKIRT = 2  # bins on each side of a peak that count as its own
 _NEIGHBOURHOOD = 6  # bins on each side of a valley in which its two peaks must stand
 
 
+def _over_neighbours(combine: np.ufunc, values: np.ndarray, reach: int) -> np.ndarray:
+    """Each value with those within so many bins. Beyond the ends there are zeros."""
+    padded = np.zeros(len(values) + 2 * reach, values.dtype)
+    padded[reach:-reach] = values
+    combined = padded[: len(values)].copy()
+    for shift in range(1, 2 * reach + 1):
+        combine(combined, padded[shift : shift + len(values)], out=combined)
+    return combined
+
+
 @dataclass(frozen=True)
 class _RunningMean:
     bins: int
@@ -45,8 +55,7 @@ class _RunningMean:
 
     def of(self, ratio: np.ndarray) -> np.ndarray:
         """Of a spectrum over its floor, by bin."""
-        padded = np.pad(ratio, self.bins // 2)
-        return reduce(np.add, (padded[shift : shift + len(ratio)] for shift in range(self.bins))) / self.bins
+        return _over_neighbours(np.add, ratio, self.bins // 2) / self.bins
 
     def significance(self, mean: np.ndarray, averages: np.ndarray) -> np.ndarray:
         """Gaussian σ of a mean of gamma variates, by Wilson and Hilferty's cube root."""
@@ -137,13 +146,12 @@ def _lift(ratio: np.ndarray, continuum: np.ndarray) -> np.ndarray | None:
     return np.exp(too_high * np.interp(frequency, middles, near[: len(middles)]))
 
 
-def fine_spectrum(strides: Sequence[Stride], end: int) -> FineSpectrum:
-    """From the strides of one segment, which ends at that GPS time."""
-    strain = np.concatenate([stride.strain for stride in strides])
-    transform = fft.rfft(np.multiply(strain, _WINDOW, out=strain), overwrite_x=True)[_BINS]
+def fine_spectrum(strain: np.ndarray, continuum: np.ndarray, end: int) -> FineSpectrum:
+    """From the strain of a segment that ends at that GPS time, and the whitening's continuum."""
+    transform = fft.rfft(strain * _WINDOW)[_BINS]
     # The continuum has a value at the edge of each cell.
-    edges = strides[-1].whitener.continuum[_BINS.start // _CELL : _BINS.stop // _CELL + 1]
-    return spectrum_of(transform, np.interp(np.arange(BINS) / _CELL, np.arange(len(edges)), edges), end)
+    edges = continuum[_BINS.start // _CELL : _BINS.stop // _CELL + 1]
+    return spectrum_of(transform, np.repeat(np.diff(edges), _CELL) * _ALONG_CELL + np.repeat(edges[:-1], _CELL), end)
 
 
 def spectrum_of(transform: np.ndarray, continuum: np.ndarray, end: int) -> FineSpectrum:
@@ -175,8 +183,7 @@ def courses(first: Sequence[FineSpectrum], second: Sequence[FineSpectrum], frequ
 
 def _widen(mask: np.ndarray, bins: int) -> np.ndarray:
     """Also true within so many bins of where it is."""
-    padded = np.pad(mask, bins)
-    return reduce(np.logical_or, (padded[shift : shift + len(mask)] for shift in range(2 * bins + 1)))
+    return _over_neighbours(np.logical_or, mask, bins)
 
 
 def _valleys(mean: np.ndarray, threshold: np.ndarray, bins: np.ndarray) -> np.ndarray:

@@ -38,7 +38,8 @@ def find_profiles(layers: list[np.ndarray], filled: np.ndarray) -> np.ndarray:
         return np.ones(pieces.shape[:2], np.float32)
     power = np.vecdot(pieces, pieces) / count
     # After a loud spell the whitening expects too much, and a whole stride is rightly quiet.
-    quiet = np.pad(power < _HOLE * np.minimum(power.max(axis=-1, keepdims=True), 1), ((0, 0), (1, 1)))
+    quiet = np.zeros((len(power), PIECES + 2), bool)
+    quiet[:, 1:-1] = power < _HOLE * np.minimum(power.max(axis=-1, keepdims=True), 1)
     holes = quiet[:, :-2] | quiet[:, 1:-1] | quiet[:, 2:]
 
     pulls = np.log(power / sorted_median(power)[:, np.newaxis]).clip(-_LARGEST_PULL, _LARGEST_PULL)

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from sgwmon.conditioning import decimation, spectrum, wavelets, whitening
+from sgwmon.conditioning import decimation, lines, spectrum, wavelets, whitening
 from sgwmon.conditioning.bounds import LARGEST_DROP, Flaw, Rejection
 from sgwmon.conditioning.grid import (
     CLEANED,
@@ -29,10 +28,12 @@ from sgwmon.conditioning.weights import noise_levels
 SHORTEST_STRETCH = 16
 """Seconds that give an estimate wherever they start."""
 
+BATCH = 16
+"""Strides that are conditioned together. More would only leave the cache."""
+
 # In seconds: of the first spectrum, of every later one, and for which a filter is used.
 _FIRST_SPECTRUM, _SPECTRUM_SPAN, _FILTER_LIFE = 12, 64, 40
 _MARGIN_SAMPLES = MARGIN * RATE - decimation.REACH
-_BATCH = 16  # strides; more would only leave the cache
 _LOUDEST_WHITENED = 1e5  # rms; noise is near 1, and the loudest glitches reach 10³
 _MOST_PEAKED = 2.0  # noise that jumps threefold within a stride reaches 1.6
 
@@ -42,8 +43,6 @@ class Stride:
     """One detector's 4 s. Coefficients follow one another layer after layer, as `Layer.part` finds them."""
 
     gps: int
-    strain: np.ndarray
-    """At the analysis rate, not whitened."""
     scores: np.ndarray
     """The cleaned view, times `profile`, indexed [statistic, coefficient]."""
     profile: np.ndarray
@@ -92,25 +91,31 @@ class Stretch:
 
     def extend(self, samples: np.ndarray) -> list[Stride | Rejected]:
         """Take the next decimated samples, and give the strides that they complete."""
-        self._samples = np.concatenate([self._samples, samples])
+        oldest = min(self.next_stride - lines.SEGMENT, self._next_segment) * RATE
+        self._samples = np.concatenate([self._samples[oldest - self.end :], samples])
         self.end += len(samples)
         ready = range(self.next_stride, (self.end - _MARGIN_SAMPLES) // RATE - STRIDE + 1, STRIDE)
         if not ready or self.end < (self._first_segment + _FIRST_SPECTRUM) * RATE:
             return []
         self.warming_up = False
         self._take_periodograms()
-        strides = [s for at in range(0, len(ready), _BATCH) for s in self._condition(ready[at : at + _BATCH])]
+        strides = [s for at in range(0, len(ready), BATCH) for s in self._condition(ready[at : at + BATCH])]
         self.next_stride = ready[-1] + STRIDE
-        oldest = min(self.next_stride - MARGIN, self._next_segment) * RATE
-        self._samples = self._samples[oldest - self.end :].copy()
         needed = self._spectrum_end(ready[-1]) - _SPECTRUM_SPAN - _FILTER_LIFE
         self._periodograms = {gps: power for gps, power in self._periodograms.items() if gps >= needed}
         return strides
 
+    def fine_spectrum(self, last: Stride) -> lines.FineSpectrum:
+        """Of the segment that ends with one of the strides that `extend` has just given."""
+        end, length = last.gps + STRIDE, lines.SEGMENT * RATE
+        (strain,) = self._windows(end * RATE - length, length, 1, 1)
+        return lines.fine_spectrum(strain, last.whitener.continuum, end)
+
     def _windows(self, first: int, length: int, step: int, count: int) -> np.ndarray:
         """Overlapping views of the strain, indexed [window, sample]. The arguments are in samples."""
         offset = first - (self.end - len(self._samples))
-        return sliding_window_view(self._samples[offset:], length)[::step][:count]
+        size = self._samples.itemsize
+        return np.ndarray((count, length), self._samples.dtype, self._samples.data, offset * size, (step * size, size))
 
     def _take_periodograms(self) -> None:
         starts = range(self._next_segment, self.end // RATE - SEGMENT + 1, SEGMENT_STEP)
@@ -166,7 +171,6 @@ def _strides(times: range, windows: np.ndarray, whiteners: list[whitening.Whiten
     peakedness = np.stack([layer.peakedness for layer in scored], axis=-1)
     levels = noise_levels(scales, filled)
     weight = 1 / (levels.noise * np.array([whitener.amplitude for whitener in whiteners])[:, np.newaxis])
-    strain = windows[:, _MARGIN_SAMPLES:-_MARGIN_SAMPLES].copy()
     # The noise by the density at zero, which a loud edge beside a quiet part does not raise.
     core_levels = GAUSSIAN_RESPONSE[SIGN] / response[:, SIGN] / np.sqrt(filled)
     figures = zip(scales[:, LINEAR].max(axis=-1).tolist(), core_levels.tolist(), peakedness.tolist(), strict=True)
@@ -176,7 +180,6 @@ def _strides(times: range, windows: np.ndarray, whiteners: list[whitening.Whiten
         else:
             yield Stride(
                 gps=gps,
-                strain=strain[row],
                 scores=scores[row],
                 profile=profiles[row],
                 raw=raw[row],

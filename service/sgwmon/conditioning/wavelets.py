@@ -42,7 +42,9 @@ def decompose(transforms: np.ndarray) -> list[np.ndarray]:
         low_pass, high_pass = _step_filters(2 * FRAME // step)
         first = round((MARGIN * RATE + (WAVELET.dec_len - 3) / 2 * (step - 1)) / step)
         lower, upper = _halves(transforms)
-        detail, transforms = (lower * own[0] + upper * own[1] for own in (high_pass, low_pass))
+        detail, transforms = lower * high_pass[0], lower * low_pass[0]
+        detail += upper * high_pass[1]
+        transforms += np.multiply(upper, low_pass[1], out=upper)
         layers.append(fft.irfft(detail)[..., first : first + STRIDE * layer.rate])
     return layers[::-1]
 

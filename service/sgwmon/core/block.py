@@ -66,6 +66,8 @@ class Block:
         """The samples from tick `start` up to tick `end`; there may be none."""
         first = max(0, -((self.start - start) // self.step))
         last = max(first, -((self.start - end) // self.step))
+        if not first and last >= len(self.samples):
+            return self
         return replace(self, start=self.start + first * self.step, samples=self.samples[first:last])
 
     def shifted(self, seconds: int) -> "Block":

@@ -12,6 +12,7 @@ from typing import Any
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 _TRIM_EVERY = 20  # seconds
+_STARTED = time.monotonic()
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 
@@ -35,12 +36,12 @@ def release_freed_memory() -> None:
 
     Filling them again costs a third as much as a minute of strain, so calls in quick succession count as one.
     """
-    _trim_once(int(time.monotonic() // _TRIM_EVERY))
+    _trim_once(int((time.monotonic() - _STARTED) // _TRIM_EVERY))
 
 
 @lru_cache(maxsize=1)
 def _trim_once(period: int) -> None:
-    if malloc_trim := getattr(_LIBC, "malloc_trim", None):
+    if period and (malloc_trim := getattr(_LIBC, "malloc_trim", None)):
         malloc_trim(0)
 
 

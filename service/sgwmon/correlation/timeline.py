@@ -111,6 +111,6 @@ class Timeline:
 
         It is above 1 if the two detectors are quiet at the same moments, which sliding undoes.
         """
-        filled = np.array([[np.mean(stride.profile**2) for stride in pair] for pair in self.new_pairs])
+        filled = np.mean(np.array([[stride.profile for stride in pair] for pair in self.new_pairs]) ** 2, axis=-1)
         slid = np.prod(np.mean(self.new_weights**2 * filled[..., np.newaxis, np.newaxis], axis=0), axis=0)
         return (1 - _AT_LONG_LAGS) / slid + _AT_LONG_LAGS

@@ -1,5 +1,7 @@
 """No strain may end the service: the journal would replay the same fault at every restart."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 
 import numpy as np
@@ -8,9 +10,12 @@ FAILURES = (ArithmeticError, ValueError)
 """What numbers alone can raise. `math` and `int` answer a NaN or a negative root with ValueError."""
 
 
-def strictly() -> np.errstate:
+@contextmanager
+def strictly() -> Iterator[None]:
     """Within it, NumPy raises where it would go on with NaN or infinity."""
-    return np.errstate(divide="raise", over="raise", invalid="raise")
+    with np.errstate(divide="raise", over="raise", invalid="raise"):
+        np.setbufsize(1024)  # or it would copy rows of up to 8192 values before it broadcasts; `errstate` resets it
+        yield
 
 
 def require_finite(record: object) -> None:

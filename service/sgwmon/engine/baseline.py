@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
@@ -34,7 +33,7 @@ class Front:
 
 
 class Baseline:
-    def __init__(self, first: Track, second: Track, notches: tuple[Notch, ...], pool: Executor | None = None) -> None:
+    def __init__(self, first: Track, second: Track, notches: tuple[Notch, ...]) -> None:
         self.name = first.name + second.name
         self.tracks = (first, second)
         self.frontier = 0
@@ -48,17 +47,14 @@ class Baseline:
         self._recent: list[Remembered] = []
         self._open_start: int | None = None
         self._front: Front | None = None
-        self._pool = pool
-        self._closing: tuple[int, list[StridePair], Callable[[], Result]] | None = None
-        """The start, the strides and the coming result of a minute that is being worked out."""
 
     @property
     def closed_until(self) -> int:
-        return self._closing[0] if self._closing else round_down(self.frontier, INTERVAL)
+        return round_down(self.frontier, INTERVAL)
 
     @property
     def stopped_waiting(self) -> int:
-        return round_down(max(track.stopped_waiting for track in self.tracks), STRIDE)
+        return round_down(max(track.standing.stopped_waiting for track in self.tracks), STRIDE)
 
     def set_notches(self, notches: tuple[Notch, ...]) -> None:
         if notches != self._notches:
@@ -73,8 +69,8 @@ class Baseline:
 
     def advance(self) -> Iterator[Result]:
         """Take what both detectors have decided, and yield the intervals which that closes."""
-        behind, ahead = sorted(self.tracks, key=lambda track: track.decided)
-        doubtful = not ahead.ordering.settled and ahead.decided > behind.decided + FAR // TICKS
+        behind, ahead = sorted((track.standing for track in self.tracks), key=lambda own: own.decided)
+        doubtful = not ahead.settled and ahead.decided > behind.decided + FAR // TICKS
         frontier = max(self.stopped_waiting, 0 if doubtful else behind.decided)
         if frontier <= self.frontier:
             return
@@ -120,31 +116,24 @@ class Baseline:
         )
 
     def _close_before(self, gps: int) -> Iterator[Result]:
+        """A minute that fails is counted and logged, and its strides are forgotten."""
         start = self._open_start
-        if start is not None and gps >= start + INTERVAL:
-            earlier, job = self.settle(), self._job(start)
-            self._closing = start, self._pairs, self._pool.submit(job).result if self._pool else job
-            self._open_start = None
-            self._pairs = [pair for pair in self._pairs if pair[0].gps >= start + INTERVAL - PAST]
-            yield from earlier if self._pool else self.settle()
-
-    def settle(self) -> list[Result]:
-        """The closing minute's result. One that fails is counted and logged, and its strides are forgotten."""
-        if self._closing is None:
-            return []
-        (start, pairs, finish), self._closing = self._closing, None
+        if start is None or gps < start + INTERVAL:
+            return
+        job, pairs, self._open_start = self._job(start), self._pairs, None
+        self._pairs = [pair for pair in pairs if pair[0].gps >= start + INTERVAL - PAST]
         self._recent = [past for past in self._recent if past.interval.gps > start - RECENT]
         try:
-            result = finish()
+            result = job()
         except FAILURES as error:
             logger.warning("the minute of %s from GPS %d is left out: %r", self.name, start, error)
             for stride, _ in pairs:
-                for gps in range(max(start, stride.gps), stride.gps + STRIDE):
-                    self.logbook.note(gps, Rejection(Flaw.ARITHMETIC))
-            self._pairs = [pair for pair in self._pairs if pair[0].gps >= start + INTERVAL]
-            return []
+                for second in range(max(start, stride.gps), stride.gps + STRIDE):
+                    self.logbook.note(second, Rejection(Flaw.ARITHMETIC))
+            self._pairs = []
+            return
         self._recent.append(Remembered.of(result))
-        return [result]
+        yield result
 
 
 def _analyse_strictly(

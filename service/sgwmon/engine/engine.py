@@ -1,7 +1,6 @@
 """Blocks in, closed intervals out. Every result depends only on the strain within the horizon before it."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from sgwmon.conditioning.bounds import Bounds
@@ -12,8 +11,9 @@ from sgwmon.core.block import TICKS, Block
 from sgwmon.correlation.interval import Result
 from sgwmon.correlation.notches import Notch
 from sgwmon.engine.baseline import Baseline
+from sgwmon.engine.conditioner import Conditioned, State
 from sgwmon.engine.omissions import LeftOut
-from sgwmon.engine.track import State, Track
+from sgwmon.engine.track import Track
 from sgwmon.errors import BlockError
 
 HORIZON = 780
@@ -56,16 +56,12 @@ class Engine:
         on_interval: Callable[[str, Result], None],
         on_drop: Callable[[BlockError], None] = lambda error: None,
         on_left_out: Callable[[LeftOut], None] = lambda minute: None,
-        pool: Executor | None = None,
     ) -> None:
-        """`on_left_out` hears of each minute of a detector once it is closed, and of a baseline's if it failed.
-
-        With a `pool`, its threads do the work, and a minute is heard of when the next closes, or at `settle`.
-        """
-        self.analysis, self.pool, self._on_drop = analysis, pool, on_drop
+        """`on_left_out` hears of each minute of a detector once it is closed, and of a baseline's if it failed."""
+        self.analysis, self._on_drop = analysis, on_drop
         self.tracks = {name: self._new_track(name) for name in analysis.detectors}
         self.baselines = {
-            name: Baseline(self.tracks[name[:2]], self.tracks[name[2:]], analysis.notches, pool)
+            name: Baseline(self.tracks[name[:2]], self.tracks[name[2:]], analysis.notches)
             for name in names.baselines(analysis.detectors)
         }
         self._on_interval, self._on_left_out = on_interval, on_left_out
@@ -75,10 +71,10 @@ class Engine:
 
     def state(self, detector: str) -> State:
         """A detector that sends another's samples is not observing."""
-        track = self.tracks[detector]
+        own = self.tracks[detector].standing
         # Once the other detector falls silent, the last comparison says nothing of the newest strain.
-        lately = [baseline for baseline in self.baselines_of(detector) if track.decided - baseline.frontier <= _LATELY]
-        return "not_observing" if any(baseline.duplicated for baseline in lately) else track.state
+        lately = [baseline for baseline in self.baselines_of(detector) if own.decided - baseline.frontier <= _LATELY]
+        return "not_observing" if any(baseline.duplicated for baseline in lately) else own.state
 
     def heads(self) -> dict[str, int]:
         """The true tick where the strain ends, for each detector that has any."""
@@ -97,19 +93,10 @@ class Engine:
         for baseline in self.baselines.values():
             baseline.set_notches(notches)
         for track in self.tracks.values():
-            track.set_notches(notches)
+            track.conditioner.set_notches(notches)
 
-    def feed(self, *blocks: Block) -> None:
-        """Take blocks of different detectors, with their true GPS times. Raises BlockError if one adds nothing."""
-        for name in list((self.pool.map if self.pool else map)(self._add, blocks)):
-            self._advance(name)
-
-    def settle(self) -> None:
-        """Wait for the minutes that the pool is working out."""
-        for baseline in self.baselines.values():
-            self._report(baseline, baseline.settle())
-
-    def _add(self, block: Block) -> str:
+    def feed(self, block: Block) -> None:
+        """Take a block with its true GPS time. Raises BlockError if it adds nothing."""
         name = block.detector
         if name not in self.tracks:
             raise BlockError("detector", f"{name} is not among the detectors watched")
@@ -118,18 +105,17 @@ class Engine:
         if block.end <= limit * TICKS and block.end > (self.tracks[name].ordering.cursor or 0):
             raise BlockError("late", f"{name} at GPS {block.start / TICKS:.3f} trails the others too far")
         self.tracks[name].add(block)
-        return name
+        self._advance(name)
 
     def skip_to(self, detector: str, tick: int) -> None:
         """Say that a detector has no more strain before `tick`, in shifted time."""
         self.tracks[detector].skip_to(tick)
         self._advance(detector)
 
-    def _report(self, baseline: Baseline, results: Iterable[Result]) -> None:
-        for result in results:
-            self._on_interval(baseline.name, result)
-        for minute in baseline.logbook.close_before(baseline.closed_until):
-            self._on_left_out(minute)
+    def take(self, detector: str, new: Conditioned) -> None:
+        """For whoever feeds a detector's conditioner directly, in shifted time."""
+        self.tracks[detector].take(new)
+        self._advance(detector)
 
     def go_back(self, detector: str, tick: int) -> None:
         """Forget a detector's strain, and take it from `tick` on, in shifted time. None after that has been paired."""
@@ -143,7 +129,10 @@ class Engine:
 
     def _advance(self, detector: str) -> None:
         for baseline in self.baselines_of(detector):
-            self._report(baseline, baseline.advance())
+            for result in baseline.advance():
+                self._on_interval(baseline.name, result)
+            for minute in baseline.logbook.close_before(baseline.closed_until):
+                self._on_left_out(minute)
         for name, track in self.tracks.items():
             frontier = min(baseline.frontier for baseline in self.baselines_of(name))
             track.forget_before(frontier)

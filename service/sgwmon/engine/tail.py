@@ -16,9 +16,9 @@ from sgwmon.correlation.fine import RawSums
 from sgwmon.correlation.interval import Evidence, Interval, Remembered, Totals
 from sgwmon.correlation.notches import Notch
 from sgwmon.engine.baseline import Front
+from sgwmon.engine.conditioner import State
 from sgwmon.engine.engine import Engine
 from sgwmon.engine.omissions import LeftOut
-from sgwmon.engine.track import State
 
 
 @dataclass(frozen=True)
@@ -131,12 +131,11 @@ class TailReader:
         tracks = self._engine.tracks
         return LazyTail(
             {name: read for name, (_, read) in self._readers.items()},
-            {
-                name: DetectorTail(
-                    self._engine.state(name), None if track.end is None else track.end / TICKS, track.sample_rate
-                )
-                for name, track in tracks.items()
-            },
+            {name: self._detector(name) for name in tracks},
             {name: partial(_spectra, tuple(track.latest)) for name, track in tracks.items()},
             self._engine.open_left_out(),
         )
+
+    def _detector(self, name: str) -> DetectorTail:
+        own = self._engine.tracks[name].standing
+        return DetectorTail(self._engine.state(name), None if own.end is None else own.end / TICKS, own.sample_rate)

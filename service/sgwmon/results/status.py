@@ -13,7 +13,7 @@ from sgwmon.core import names
 from sgwmon.correlation.estimates import Estimate, estimates
 from sgwmon.correlation.interval import Interval
 from sgwmon.correlation.variance_ratio import VarianceRatio
-from sgwmon.engine.track import State
+from sgwmon.engine.conditioner import State
 from sgwmon.errors import SgwmonError
 from sgwmon.results.excess import Excess
 from sgwmon.results.growth import ProposedExclusion, proposed_exclusions

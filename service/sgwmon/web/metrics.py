@@ -8,8 +8,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from sgwmon.core.names import alpha_label, pair
+from sgwmon.engine.conditioner import State
 from sgwmon.engine.omissions import REASONS
-from sgwmon.engine.track import State
 from sgwmon.results.status import Status
 from sgwmon.results.verdict import LEVELS
 from sgwmon.web.context import COMBINED, Context

@@ -11,11 +11,13 @@ from sgwmon.core.block import TICKS, Block, Flags, checked_rate, ticks_from_gps
 from sgwmon.core.ranges import TickRanges
 from sgwmon.errors import BlockError, SgwmonError
 
-CHUNK = 64 * TICKS
-"""The most that is read at once: as many strides as the engine conditions together."""
-
 LONGEST_SERIES = 366 * 86400
 """In seconds."""
+
+
+def chunk_ticks(rate: int) -> int:
+    """The most that is read at once: 64 s, or the 2 MB that the processor's cache will hold."""
+    return min(64, (1 << 18) // rate) * TICKS
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Extent:
     def chunks(self, start: int, end: int) -> Iterator[tuple[int, slice]]:
         """The first tick and the samples of each chunk between two ticks."""
         first, last = (min(max(0, -((self.start - tick) // self.step)), self.count) for tick in (start, end))
-        size = CHUNK // self.step
+        size = chunk_ticks(self.rate) // self.step
         for at in range(first, last, size):
             yield self.start + at * self.step, slice(at, min(at + size, last))
 
