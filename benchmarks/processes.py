@@ -6,8 +6,11 @@ import re
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 from benchmarks.harness import ROOT
 from benchmarks.programs import SGWMON
@@ -96,6 +99,17 @@ def measure(command: Sequence[object], cores: int = 1) -> Cost:
         raise RuntimeError(f"{command[0]} failed:\n{done.stderr[-2000:]}")
     seconds, kilobytes = done.stderr.split()[-2:]
     return Cost(float(seconds), int(kilobytes) * 1024 / 1e6, done.stdout, done.stderr)
+
+
+def megabytes_in_all(command: Sequence[object]) -> float:
+    """The peak of a process with its children, where a page that they share counts once. Sampling it slows them."""
+    peak = 0
+    with psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                children = (child.memory_full_info().uss for child in process.children())
+                peak = max(peak, process.memory_info().rss + sum(children))
+    return peak / 1e6
 
 
 def run_sgwmon(files: Files, *flags: object, cores: int = 1, package: Path = ROOT / "service") -> Measurement:

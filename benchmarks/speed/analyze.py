@@ -45,7 +45,7 @@ def ten_times_longer(files: Files, longer: Files) -> None:
 
 
 def stages(files: Files) -> None:
-    os.environ["OMP_NUM_THREADS"] = "1"  # the profile sees one thread
+    os.environ["OMP_NUM_THREADS"] = "1"  # the profile sees one process
     with cProfile.Profile() as profile, tempfile.TemporaryFile("w") as sink:
         sys.stdout, stdout = sink, sys.stdout
         try:

@@ -16,12 +16,14 @@ import numpy as np
 from gwframe.types import Compression
 
 from benchmarks.harness import ROOT, in_parallel, markdown_table
-from benchmarks.processes import PYGWB, Files, Measurement, make_files, measure, run_pygwb, run_sgwmon
+from benchmarks.processes import PYGWB, Files, Measurement, make_files, measure, megabytes_in_all, run_pygwb, run_sgwmon
+from benchmarks.programs import SGWMON
 from sgwmon.simulation.scenario import Scenario
 
 RELEASE, SECONDS, RATE = "6b0ae91", 1540, 16384
 STRAIN = "GDS-CALIB_STRAIN_CLEAN"
 PLAIN, SUPPRESSED, GZIPPED, AS_GWOSC = "HDF5", "Frames, zero-suppressed", "Frames, gzipped", "HDF5, packed as GWOSC's"
+LONGER = "HDF5, five times as long"
 
 # In a new process, so that nothing is remembered from an earlier file.
 _READING = """
@@ -67,9 +69,15 @@ def _seconds(runs: Sequence[Measurement]) -> float:
     return median(run.cost.seconds for run in runs)
 
 
+def _lead(old: Sequence[Measurement], new: Sequence[Measurement]) -> str:
+    """The geometric mean over the rounds, with its standard error. A shared machine's speed changes by the second."""
+    logs = np.log([one.cost.seconds / two.cost.seconds for one, two in zip(old, new, strict=True)])
+    return f"{(mean := np.exp(logs.mean())):.2f} ± {mean * logs.std(ddof=1) / np.sqrt(len(logs)):.2f}"
+
+
 def rows(form: str, files: Files, release: Path, rounds: int, with_pygwb: bool) -> list[tuple[object, ...]]:
     """The release and pygwb use one core however many they have, so each is timed once for both rows."""
-    counts = (1, 2) if form == PLAIN else (2,)
+    counts = (1, 2) if form in (PLAIN, LONGER) else (2,)
     old, *new = zip(
         *(
             [run_sgwmon(files, cores=2, package=release), *(run_sgwmon(files, cores=cores) for cores in counts)]
@@ -78,13 +86,14 @@ def rows(form: str, files: Files, release: Path, rounds: int, with_pygwb: bool) 
         strict=True,
     )
     pygwb = run_pygwb(files, cores=2).cost if with_pygwb else None
+    forked = megabytes_in_all([*SGWMON, "analyze", *files.paths, "--json"])
     return [
         (
             form,
             cores,
             f"{_seconds(runs):.2f} s",
-            f"{(megabytes := max(run.cost.megabytes for run in runs)):.0f} MB",
-            f"{_seconds(old) / _seconds(runs):.2f}",
+            f"{(megabytes := max(forked * (cores > 1), *(run.cost.megabytes for run in runs))):.0f} MB",
+            _lead(old, runs),
             f"{pygwb.seconds / _seconds(runs):.1f}" if pygwb else "",
             f"{pygwb.megabytes / megabytes:.1f}" if pygwb else "",
             f"{abs(runs[0].omega - old[0].omega) / old[0].sigma:.0e} σ",
@@ -113,7 +122,7 @@ def one_among_many(plain: Files, folder: Path, frames: int = 4, seconds: int = 1
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", default=RELEASE, help=f"the commit to compare with (default: {RELEASE})")
-    parser.add_argument("--rounds", type=int, default=2, help="for packed files; plain HDF5 gets twice that and one")
+    parser.add_argument("--rounds", type=int, default=6, help="two or more; plain HDF5 gets five times as many")
     parser.add_argument("--seconds", type=int, default=SECONDS, help=f"of strain (default: {SECONDS})")
     parser.add_argument("--no-pygwb", dest="pygwb", action="store_false", help="leave pygwb out")
     arguments = parser.parse_args()
@@ -124,7 +133,9 @@ def main() -> None:
         folder = Path(name)
         release = checkout(arguments.release, folder / "release")
         plain = make_files(folder / "plain", Scenario(rate=RATE), arguments.seconds)
-        table = rows(PLAIN, plain, release, 2 * arguments.rounds + 1, arguments.pygwb)
+        table = rows(PLAIN, plain, release, 5 * arguments.rounds, arguments.pygwb)
+        longer = make_files(folder / "longer", Scenario(rate=RATE), 5 * arguments.seconds)
+        table += rows(LONGER, longer, release, arguments.rounds, with_pygwb=False)
         for number, form in enumerate((SUPPRESSED, GZIPPED, AS_GWOSC)):
             files = converted(plain, form, folder / str(number))
             table += rows(form, files, release, arguments.rounds, arguments.pygwb)
