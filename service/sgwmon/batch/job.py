@@ -22,7 +22,7 @@ from sgwmon.io.strain.catalog import Catalog
 from sgwmon.io.strain.series import chunk_ticks
 
 _LOOKAHEAD = SHORTEST_STRETCH + 8  # a stretch that starts just before a span's end must get its spectrum
-_AT_ONCE = BATCH * STRIDE * TICKS
+_AT_ONCE = BATCH * STRIDE * TICKS  # ticks between hand-overs, so that strides come in whole batches
 
 
 def _joined(blocks: Iterable[Block]) -> Iterator[Block]:

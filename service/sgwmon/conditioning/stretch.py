@@ -114,7 +114,7 @@ class Stretch:
     def _windows(self, first: int, length: int, step: int, count: int) -> np.ndarray:
         """Overlapping views of the strain, indexed [window, sample]. The arguments are in samples."""
         offset = first - (self.end - len(self._samples))
-        size = self._samples.itemsize
+        size = self._samples.itemsize  # `sliding_window_view` costs a hundredth of the whole engine
         return np.ndarray((count, length), self._samples.dtype, self._samples.data, offset * size, (step * size, size))
 
     def _take_periodograms(self) -> None:

@@ -15,7 +15,7 @@ from sgwmon.io.strain.choice import Chooser
 from sgwmon.io.strain.stored import StoredSeries
 
 _LARGEST_CHUNK = 1 << 29  # bytes; a compressed chunk is expanded whole
-_SMALLEST_CACHE = 1 << 20
+_SMALLEST_CACHE = 1 << 20  # bytes, for the small chunks of other arrays
 _BEST_COMPRESSION = 1100  # zlib cannot do better
 
 
